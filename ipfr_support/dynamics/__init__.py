@@ -1,0 +1,15 @@
+"""Frequency dynamics: responses, exact simulation, the closed form and the nadir planes."""
+
+from .planes import fit_planes, strength, tangent_planes
+from .response import Response
+from .simulate import simulate, simulate_many, trajectory
+
+__all__ = [
+    "Response",
+    "fit_planes",
+    "simulate",
+    "simulate_many",
+    "strength",
+    "tangent_planes",
+    "trajectory",
+]

@@ -1,0 +1,97 @@
+"""The nadir constraint (19) as planes through the origin.
+
+For amounts z, let g(z) be the loss they withstand per Hz of nadir: their *strength*. It is
+homogeneous of degree one, so the constraint is g(z) ≥ ΔD/Δf_max and a plane is a vector κ with
+κ·z ≈ g(z). In the paper's form (19) the constant term is thereby tied to ΔD and the limit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import expm
+
+from .response import Response
+from .simulate import simulate_many
+from .stages import build_stages
+
+
+def strength(responses: Sequence[Response], amounts: ArrayLike) -> np.ndarray:
+    """g(z) in MW/Hz for each row of `amounts`; 0 where the frequency does not settle."""
+    return 1 / simulate_many(responses, amounts, 1.0).nadir_hz
+
+
+def tangent_planes(responses: Sequence[Response], amounts: ArrayLike) -> np.ndarray:
+    """∇g(z) for each row of `amounts`, exactly. By Euler's theorem, ∇g(z)·z = g(z).
+
+    The nadir is a maximum over time, so its derivative is that of the curve at the fixed time of
+    the nadir. That comes from the adjoint of each stage's matrix exponential.
+
+    Examples
+    --------
+    >>> services = [Response.inertia(1), Response.droop(1, lag_s=5, start_s=2)]
+    >>> plane = tangent_planes(services, [[60, 150]])[0]
+    >>> round(float(30 / (plane @ [60, 150])), 6)
+    0.727812
+    """
+    amounts = np.atleast_2d(np.asarray(amounts, dtype=float))
+    found = simulate_many(responses, amounts, 1.0)
+    if not np.isfinite(found.nadir_hz).all():
+        raise ValueError("A tangent needs a system that settles: give it inertia and droop.")
+    # With no dip, the nadir is the QSS and g is the sum of the steady-state gains.
+    gains = [response.with_amount(1.0).droop_mw_per_hz for response in responses]
+    planes = np.tile(gains, (len(amounts), 1))
+    dips = np.flatnonzero(np.isfinite(found.nadir_time_s))
+    for rows in np.array_split(dips, len(dips) // 64 + 1) if len(dips) else ():
+        slope = _fall_gradient(responses, amounts[rows], found.nadir_time_s[rows])
+        planes[rows] = -slope / found.nadir_hz[rows, None] ** 2
+    return planes
+
+
+def _fall_gradient(
+    responses: Sequence[Response], amounts: np.ndarray, time_s: np.ndarray
+) -> np.ndarray:
+    """∂(fall at `time_s`)/∂amounts, for a loss of 1 MW."""
+    stages = build_stages(responses, amounts)
+    count, size, _ = stages[0].matrix.shape
+    state = np.zeros((count, size, 1))
+    state[:, -1] = 1.0
+    kept = []
+    for stage in stages:
+        span_s = np.clip(time_s - stage.start_s, 0, stage.end_s - stage.start_s)[:, None, None]
+        propagator = expm(stage.matrix * span_s)
+        kept.append((stage, span_s, propagator, state))
+        state = propagator @ state
+    adjoint = np.zeros((count, 1, size))
+    adjoint[:, 0, 0] = 1.0
+    gradient = np.zeros(amounts.shape)
+    for stage, span_s, propagator, state in reversed(kept):
+        # Van Loan's block gives the derivative by every entry of A; only its first row varies.
+        block = np.zeros((count, 2 * size, 2 * size))
+        block[:, :size, :size] = block[:, size:, size:] = stage.matrix
+        block[:, :size, size:] = state @ adjoint
+        by_entry = expm(block * span_s)[:, :size, size]
+        by_mass = (by_entry * stage.matrix[:, 0]).sum(axis=1, keepdims=True) * stage.mass
+        gradient -= (by_entry @ stage.power.T + by_mass) / (amounts @ stage.mass)[:, None]
+        adjoint = adjoint @ propagator
+    return gradient
+
+
+def fit_planes(responses: Sequence[Response], samples: ArrayLike, *, count: int = 8) -> np.ndarray:
+    """At most `count` planes whose minimum stays at or below g on every row of `samples`.
+
+    Starts from the tangent that fits best, adds the tangent wherever the planes promise most in
+    excess of g, and at last lowers each plane until it is safe where it is the lowest. Nothing
+    is guaranteed between the samples, because g is not concave.
+    """
+    samples = np.atleast_2d(np.asarray(samples, dtype=float))
+    tangents = tangent_planes(responses, samples)
+    promised = tangents @ samples.T / (tangents * samples).sum(axis=1)
+    chosen = [int(np.abs(promised - 1).mean(axis=1).argmin())]
+    while len(chosen) < count and promised[chosen].min(axis=0).max() > 1 + 1e-9:
+        chosen.append(int(promised[chosen].min(axis=0).argmax()))
+    lowest = promised[chosen] == promised[chosen].min(axis=0)
+    excess = np.where(lowest, promised[chosen], 1.0).max(axis=1)
+    return tangents[chosen] / np.maximum(excess, 1.0)[:, None]

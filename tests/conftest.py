@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Test workers already fill the cores; BLAS threads on top of them only contend.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the outside test data is not beside this checkout")
+    return folder
