@@ -1,0 +1,183 @@
+"""The settings of a case, as case.toml holds them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ipfr_support.case.schema import LARGEST
+from ipfr_support.errors import InputError, Problem
+from ipfr_support.tables import Column, Report, key, suggest
+from ipfr_support.tables.numbers import parse_number
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Security:
+    """The frequency limits, and the loss that must not break them.
+
+    One of the two disturbances is None. A `disturbance_mw` column in the profiles beats both.
+    """
+
+    rocof_max_hz_per_s: float = 0.5
+    nadir_max_hz: float = 0.4
+    qss_max_hz: float = 0.25
+    disturbance_share_of_load: float | None = 0.08
+    disturbance_mw: float | None = None
+    inverter_delay_s: float = 0.1
+    governor_delay_s: float = 1.0
+    response_duration_s: float = 30.0
+
+
+@dataclass(frozen=True)
+class Market:
+    """How the market is cleared and priced."""
+
+    gap: float = 0.001
+    pricing: str = "paper"
+    nadir_planes: str = "tangent"
+    bid_order: int = 2
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything about a case that is not a table."""
+
+    format_version: int = FORMAT_VERSION
+    name: str = "case"
+    nominal_frequency_hz: float = 50.0
+    period_hours: float = 1.0
+    base_mva: float = 100.0
+    security: Security = field(default_factory=Security)
+    market: Market = field(default_factory=Market)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the settings shaped like case.toml, without the disturbance that is unset."""
+        return asdict(self, dict_factory=lambda items: {k: v for k, v in items if v is not None})
+
+
+_NUMBERS = {
+    column.name: column
+    for column in (
+        Column("format_version", "integer", low=1, high=LARGEST),
+        Column("nominal_frequency_hz", low=1, high=1000),
+        Column("period_hours", low=0.001, high=24),
+        Column("base_mva", low=0, above=True, high=LARGEST),
+        Column("security.rocof_max_hz_per_s", low=0, above=True, high=1000),
+        Column("security.nadir_max_hz", low=0, above=True, high=1000),
+        Column("security.qss_max_hz", low=0, above=True, high=1000),
+        Column("security.disturbance_share_of_load", low=0, high=1, below=True, fraction=True),
+        Column("security.disturbance_mw", low=0, high=LARGEST),
+        Column("security.inverter_delay_s", low=0, high=60),
+        Column("security.governor_delay_s", low=0, high=60),
+        Column("security.response_duration_s", low=0, high=86_400),
+        Column("market.gap", low=0, high=1, below=True, fraction=True),
+        Column("market.bid_order", "integer", low=1, high=3),
+    )
+}
+_CHOICES = {
+    "market.pricing": ("paper", "sced", "relaxed"),
+    "market.nadir_planes": ("tangent", "fitted"),
+}
+SETTING_KEYS = ("name", *_NUMBERS, *_CHOICES)
+BY_BARE_KEY = {name.rpartition(".")[2]: name for name in SETTING_KEYS}
+DISTURBANCES = ("security.disturbance_share_of_load", "security.disturbance_mw")
+
+
+@dataclass(frozen=True)
+class RawSettings:
+    """Settings by dotted key, as found, with the row of each where it is known."""
+
+    file: str
+    values: dict[str, Any]
+    rows: dict[str, int] = field(default_factory=dict)
+
+
+def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Turn {"market": {"gap": 0}} into {"market.gap": 0}."""
+    flat = {}
+    for name, value in nested.items():
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{name}.")
+        elif value is not None:
+            flat[f"{prefix}{name}"] = value
+    return flat
+
+
+def dotted_key(text: str) -> str:
+    """The form in which the names of settings are compared."""
+    return ".".join(map(key, text.split(".")))
+
+
+def parse_setting(name: str, value: Any) -> str | float | int:
+    """Read one setting. The ValueError carries a message and a remedy."""
+    if name == "name":
+        if not str(value).strip().isprintable():
+            raise ValueError("the name holds a control character", "Remove it")
+        return str(value).strip()
+    if name in _CHOICES:
+        choice = str(value).strip().lower()
+        if choice not in _CHOICES[name]:
+            raise ValueError(f"{value!r} is not a choice", f"Use {' or '.join(_CHOICES[name])}")
+        return choice
+    column = _NUMBERS[name]
+    try:
+        number = parse_number(value, None if "," in str(value) else ".", percent=column.fraction)
+    except ValueError as error:
+        raise ValueError(str(error), "Write a plain number, with no unit") from None
+    if math.isnan(number) or column.outside(np.array(number)):
+        raise ValueError(f"{value!r} is not possible", column.remedy(number))
+    return int(number) if column.kind == "integer" else number
+
+
+def build_settings(raw: RawSettings, report: Report) -> Settings:
+    """Check every setting. One that is wrong is reported and keeps its default."""
+    values: dict[str, Any] = {}
+    rows = {}
+    for given, value in raw.values.items():
+        name, row = dotted_key(given), raw.rows.get(given)
+        bare = name.rpartition(".")[2]
+        if name in values:
+            report.add(raw.file, f"{name} is set twice", "Keep one", row)
+        elif name in SETTING_KEYS:
+            try:
+                values[name], rows[name] = parse_setting(name, value), row
+            except ValueError as error:
+                report.add(raw.file, f"{name}: {error.args[0]}", error.args[1], row)
+        elif bare in BY_BARE_KEY:
+            section = BY_BARE_KEY[bare].rpartition(".")[0]
+            place = f"under [{section}]" if section else "above the first [section]"
+            remedy = f"Its full name is {BY_BARE_KEY[bare]}: in case.toml, put it {place}"
+            report.add(raw.file, f"unknown setting {given!r}", remedy, row)
+        else:
+            report.add(raw.file, f"unknown setting {given!r}", suggest(name, SETTING_KEYS), row)
+    if (version := values.get("format_version", FORMAT_VERSION)) > FORMAT_VERSION:
+        # Nothing else in a newer case can be judged by this version's rules.
+        message = f"format_version {version} is newer than {FORMAT_VERSION}, the latest known here"
+        remedy = "Upgrade the package: pip install --upgrade ipfr-support"
+        raise InputError(Problem(raw.file, message, remedy, rows["format_version"]))
+    share, fixed = DISTURBANCES
+    if fixed in values:
+        if share in values:
+            report.add(raw.file, f"both {share} and {fixed} are set", "Keep one", rows[fixed])
+        values[share] = None
+
+    def section(title: str) -> dict[str, Any]:
+        parts = ((name.rpartition("."), value) for name, value in values.items())
+        return {bare: value for (head, _, bare), value in parts if head == title}
+
+    security = Security(**section("security"))
+    if security.inverter_delay_s > security.governor_delay_s:
+        report.add(
+            raw.file,
+            f"inverter_delay_s ({security.inverter_delay_s:g}) is longer than "
+            f"governor_delay_s ({security.governor_delay_s:g})",
+            "Inverters must start no later than governors",
+            rows.get("security.inverter_delay_s"),
+        )
+    return Settings(**section(""), security=security, market=Market(**section("market")))
