@@ -1,7 +1,7 @@
 """What a market is: its settings and tables, their files, and importers for outside data."""
 
-from ipfr_support.case.load import case_days, load_case
+from ipfr_support.case.load import case_days, check_case, load_case
 from ipfr_support.case.model import Case, make_case
 from ipfr_support.case.settings import Settings
 
-__all__ = ["Case", "Settings", "case_days", "load_case", "make_case"]
+__all__ = ["Case", "Settings", "case_days", "check_case", "load_case", "make_case"]

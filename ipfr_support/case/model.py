@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ import pandas as pd
 from ipfr_support.case.build import Tables, build
 from ipfr_support.case.changes import apply_changes
 from ipfr_support.case.checks import find_islands
+from ipfr_support.case.save import save_case
 from ipfr_support.case.schema import TABLES
 from ipfr_support.case.settings import RawSettings, Settings, flatten
 from ipfr_support.errors import InputError, Problem
@@ -83,6 +86,13 @@ class Case:
         """Return a checked copy with whole tables replaced. None removes a table."""
         settings = flatten(self.settings.to_dict())
         return _assemble(settings, self._tables() | tables, self.day, dict(self.overrides))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the case as a folder, or as a workbook if `path` ends in .xlsx.
+
+        Either form loads again to the same values. No existing file is ever overwritten.
+        """
+        save_case(Path(path), self.settings, self._tables(), {})
 
     def _tables(self) -> Tables:
         return {name: getattr(self, name) for name in TABLES}

@@ -7,18 +7,16 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from ipfr_support.errors import InputError, Problem
-from ipfr_support.tables.numbers import parse_numbers
+from ipfr_support.tables.numbers import decimal_mark, parse_numbers
 from ipfr_support.tables.read import RawTable, key
 
-# A spreadsheet would run such text as a formula, so CSV files hold it behind an apostrophe.
-FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _CONTROL = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _REMARKS = ("note", "notes", "comment", "comments")
 _LISTED = 50
@@ -135,7 +133,7 @@ def _trim(text: str) -> str:
     text = text.strip()
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).strip("\u200b\ufeff\u200e\u200f ")
-    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+    return text
 
 
 def convert(
@@ -153,6 +151,8 @@ def convert(
     found = Report() if report is None else report
     found.problems += raw.problems
     given = _match_headers(raw, columns, found)
+    numeric = [given[c.name] for c in columns if c.kind != "text" and c.name in given]
+    raw = replace(raw, decimal=decimal_mark(numeric, raw.decimal))
     count = len(raw.rows)
     names = parse_text(given[label]) if label in given else np.full(count, "")
     data = {}

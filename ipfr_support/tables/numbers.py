@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
 
@@ -16,31 +16,40 @@ _CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLINGS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:{re.escape(group)}\d\d)+"
-        rf"{re.escape(group)}\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d{{1,3}})?"
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+"
+        rf"|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"  # 12,34,567, as in India
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d{{1,3}})?"
     )
     for mark, group in (".,", ",.")
 }
 
 
-def decimal_mark(cells: Sequence[str], usual: str | None) -> str | None:
-    """The mark that a table's unambiguous numbers use; None if they show both, `usual` if none."""
+def decimal_mark(columns: Iterable[np.ndarray], usual: str | None) -> str | None:
+    """The decimal mark that the unambiguous numbers of these columns use, or None if in doubt."""
+    texts = [cell for cells in columns if cells.dtype.kind == "O" for cell in cells.tolist()]
+    try:
+        joined = "".join(texts)
+    except TypeError:
+        texts = [cell for cell in texts if isinstance(cell, str)]
+        joined = "".join(texts)
+    if "," not in joined and (usual == "." or "." not in joined):
+        return "."
     seen = set()
-    for cell in set(cells):
+    for cell in set(texts):
         if "." in cell or "," in cell:
-            text = cell.strip()
+            text = cell.strip("%$€£¥−() \xa0")
             fits = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
             if len(fits) == 1:
                 seen.update(fits)
-    if not seen:
-        return usual
+                if "," not in joined:
+                    break
     return seen.pop() if len(seen) == 1 else None
 
 
 def parse_number(cell: object, mark: str | None, *, percent: bool = False) -> float:
     """Read one cell; a blank is NaN. The ValueError says what is wrong with any other text."""
     if isinstance(cell, Real) and not isinstance(cell, bool):
-        return float(cell) if abs(cell) < 1e308 or cell != cell else math.inf * np.sign(cell)
+        return float(str(cell)) if isinstance(cell, int) else float(cell)  # A huge int gives inf.
     text = unicodedata.normalize("NFKC", str(cell)).strip().replace("−", "-").replace("–", "-")
     if not text:
         return math.nan

@@ -18,20 +18,21 @@ import numpy as np
 import pandas as pd
 
 from ipfr_support.errors import InputError, Problem
-from ipfr_support.tables.numbers import decimal_mark
 from ipfr_support.tables.text import read_text
 
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 16_384
 _HEADER_WITHIN_ROWS = 50
+# A spreadsheet would run such text as a formula, so CSV files hold it behind an apostrophe.
+FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 @dataclass(frozen=True)
 class RawTable:
     """Cells as they were found, a blank being "".
 
-    `rows` numbers them as an editor would. `decimal` is the table's decimal mark, or None when
-    nothing in it says whether 1,234 is about one or about a thousand.
+    `rows` numbers them as an editor would. `decimal` is the decimal mark to assume if the numbers
+    do not show it; it is None where 1.234 might be over a thousand, as between semicolons.
     """
 
     file: str
@@ -51,10 +52,12 @@ def key(header: str) -> str:
     return "_".join("".join(kept).split())
 
 
-def read_table(path: Path, expected: Collection[str] = (), *, file: str | None = None) -> RawTable:
+def read_table(
+    path: str | Path, expected: Collection[str] = (), *, file: str | None = None
+) -> RawTable:
     """Read a delimited text file. `expected` column names help to find the header under a title."""
-    file = file or path.name
-    text = read_text(path)
+    file = file or Path(path).name
+    text = read_text(Path(path))
     if text.count("\n") > MAX_ROWS + _HEADER_WITHIN_ROWS:
         raise too_large(file, f"{MAX_ROWS:,} rows")
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text)
@@ -75,12 +78,9 @@ def read_table(path: Path, expected: Collection[str] = (), *, file: str | None =
     except csv.Error:
         message = "a quotation mark is never closed, or a cell is far too long"
         raise InputError(Problem(file, message, "Close or remove the quote", line)) from None
-    decimal: str | None = "."
-    if delimiter != "," or '"' in text:
-        flat = [cell for cells in grid for cell in cells]
-        points = delimiter == "," and not any(re.fullmatch(r"[-\d]+,\d+", c) for c in set(flat))
-        decimal = decimal_mark(flat, "." if points else None)
-    return from_grid(file, grid, rows, expected, decimal)
+    if "'" in text:
+        grid = [[c[1:] if c[:1] == "'" and FORMULA.match(c) else c for c in row] for row in grid]
+    return from_grid(file, grid, rows, expected, "." if delimiter == "," else None)
 
 
 def too_large(file: str, limit: str) -> InputError:
@@ -160,10 +160,13 @@ def _matches(cells: list[Any], expected: Collection[str]) -> int:
 def _header_position(top: list[list[Any]], expected: Collection[str]) -> int:
     """The first row to name the most expected columns, or else the first of a fair width."""
     widths = [sum(map(_filled, cells)) for cells in top]
-    wide = [i for i, width in enumerate(widths) if 2 * width > np.median(widths)]
-    if _matches(top[0], expected) > 2:
-        return 0
-    return max(range(len(top)), key=lambda i: (_matches(top[i], expected), i in wide))
+    fair = np.median(widths) / 2
+
+    def merit(i: int) -> tuple[int, bool, bool]:
+        words = not any(str(cell)[:1].isdigit() for cell in top[i])
+        return _matches(top[i], expected), widths[i] > fair, words and widths[i] >= max(widths)
+
+    return max(range(len(top)), key=merit)
 
 
 def _delimiter(text: str, expected: Collection[str]) -> str:

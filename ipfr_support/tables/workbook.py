@@ -1,0 +1,136 @@
+"""Tables as the sheets of an .xlsx workbook. openpyxl is slow to import, so it loads on use."""
+
+from __future__ import annotations
+
+import datetime as dt
+import io
+import math
+import warnings
+import zipfile
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ipfr_support.errors import InputError, Problem
+from ipfr_support.tables.read import RawTable, from_grid, too_large
+from ipfr_support.tables.text import read_bytes
+from ipfr_support.tables.write import PathLike, replacing
+
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_CELLS = 20_000_000
+_SHEET_ROWS = 1_048_576
+
+Grids = dict[str, list[list[Any]]]
+
+
+def is_workbook(path: PathLike) -> bool:
+    """Whether a path names a workbook rather than a folder or a text file."""
+    return Path(path).suffix.lower() in (".xlsx", ".xlsm")
+
+
+def read_workbook(path: PathLike, expected: Collection[str] = ()) -> dict[str, RawTable]:
+    """Read every sheet by its title. A formula gives the value that was last calculated."""
+    path = Path(path)
+    data = io.BytesIO(read_bytes(path))
+    try:
+        with zipfile.ZipFile(data) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise too_large(path.name, f"{MAX_UNPACKED_BYTES / 1e6:.0f} MB unpacked")
+        grids = _grids(data, path.name, calculated=False)
+        if any(cell is ... for grid in grids.values() for cells in grid for cell in cells):
+            _calculate(grids, _grids(data, path.name, calculated=True), path.name)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged file can fail anywhere in the zip and XML readers.
+        message = f"this is not a readable workbook ({error})"
+        remedy = "Open it in a spreadsheet and save it as .xlsx, without a password"
+        raise InputError(Problem(path.name, message, remedy)) from None
+    return {
+        title: from_grid(f"{path.name}[{title}]", grid, range(1, len(grid) + 1), expected, ".")
+        for title, grid in grids.items()
+    }
+
+
+def _grids(data: io.BytesIO, file: str, *, calculated: bool) -> Grids:
+    """The cells of each sheet. An Ellipsis stands for a formula."""
+    from openpyxl import load_workbook
+
+    grids: Grids = {}
+    count = 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They concern styles and extensions, which we do not read.
+        for sheet in load_workbook(data, read_only=True, data_only=calculated).worksheets:
+            sheet.reset_dimensions()  # Some programs record a wrong size.
+            grid = grids[sheet.title] = []
+            for cells in sheet.iter_rows():
+                if (count := count + len(cells) + 1) > MAX_CELLS:
+                    raise too_large(file, f"{MAX_CELLS:,} cells")
+                grid.append([_value(cell, calculated) for cell in cells])
+    return grids
+
+
+def _value(cell: Any, calculated: bool) -> Any:
+    value = cell.value
+    if cell.data_type == "f":
+        return ...
+    if value is None:
+        # A formula that came out as empty text is marked "str"; one never calculated is not.
+        return None if calculated and cell.data_type != "str" else ""
+    if isinstance(value, dt.timedelta):
+        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    return str(value) if isinstance(value, dt.date | dt.time | bool) else value
+
+
+def _calculate(grids: Grids, results: Grids, file: str) -> None:
+    for title, grid in grids.items():
+        for row, (cells, values) in enumerate(zip(grid, results[title], strict=True), 1):
+            cells[:] = [new if old is ... else old for old, new in zip(cells, values, strict=True)]
+            if None in cells:
+                message = "a formula has never been calculated"
+                remedy = "Open the workbook in a spreadsheet and save it, or type the value"
+                raise InputError(Problem(f"{file}[{title}]", message, remedy, row))
+
+
+def write_workbook(path: PathLike, sheets: Mapping[str, pd.DataFrame]) -> None:
+    """Replace a workbook, all at once. Floats keep every digit, and text stays text."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.utils import get_column_letter
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if pd.isna(value) or value == "":
+            return None
+        if isinstance(value, float) and math.isfinite(value):
+            if float(f"{value:.16g}") == value:
+                return value
+            # openpyxl would round to 16 digits, one short of what a float can need.
+            typed = WriteOnlyCell(sheet, repr(float(value)))
+            typed.data_type = "n"
+        elif isinstance(value, int):
+            return value
+        else:
+            typed = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+            typed.data_type = "s"
+            if typed.value[0] in "=+-@":
+                typed.quotePrefix = True  # It stays text when the user edits the cell, too.
+        return typed
+
+    for title, frame in sheets.items():
+        if len(frame) >= _SHEET_ROWS:
+            message = f"{title} has {len(frame):,} rows, more than a sheet can hold"
+            raise InputError(Problem(str(path), message, "Save to a folder instead"))
+    with replacing(Path(path)) as draft:
+        book = Workbook(write_only=True)
+        for title, frame in sheets.items():
+            sheet = book.create_sheet(title)
+            sheet.freeze_panes = "A2"
+            for position, (name, series) in enumerate(frame.items(), 1):
+                texts = [name, *(series.head(50) if series.dtype.kind == "O" else ())]
+                width = min(max(10, *(len(str(text)) + 2 for text in texts)), 120)
+                sheet.column_dimensions[get_column_letter(position)].width = width
+            for values in (frame.columns, *frame.itertuples(index=False)):
+                sheet.append([cell(sheet, value) for value in values])
+        book.save(draft)
