@@ -1,0 +1,86 @@
+"""Check a result from its case alone. Nothing here is shared with the optimisation model."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+
+from ...case import Case
+from ..result import Result
+from .findings import Findings
+from .frequency import LIMITED, Responders, check_frequency
+from .money import check_money, unit_costs
+from .network import check_network
+from .units import Amounts, check_generators, check_renewables, check_storage, check_vpps
+
+FREQUENCY_CHECKS = tuple(LIMITED)
+
+
+def verify(case: Case, result: Result) -> pd.DataFrame:
+    """Every way in which `result` breaks the rules of `case`; no rows means secure.
+
+    Recomputes costs, balance, flows, unit limits, storage and the settlement, and simulates each
+    period with the DERs that the schedule names. The columns are check, period (empty for the
+    whole horizon), element, value, allowed and unit.
+    """
+    return examine(case, result, reported=result.frequency)[1]
+
+
+def examine(
+    case: Case, result: Result, *, reported: pd.DataFrame | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The simulated frequency and the violations."""
+    found, periods = Findings(), len(case.profiles)
+    tables = {
+        "generator": case.generators,
+        "renewable": case.renewables,
+        "storage": case.storage,
+        "vpp": case.vpps,
+    }
+    units = pd.concat([t[["name", "bus"]].assign(kind=kind) for kind, t in tables.items()])
+    units = units.rename(columns={"name": "unit"}).reset_index(drop=True)
+    kinds = {kind: (units["kind"] == kind).to_numpy() for kind in tables}
+    names = [field.name for field in fields(Amounts)]
+    der_labels = case.ders[["vpp", "name"]].rename(columns={"name": "der"})
+    *amounts, stored_mwh = found.arrays(
+        "schedule", result.schedule, units[["kind", "unit"]], periods, [*names, "stored_mwh"]
+    )
+    sold = Amounts(*amounts)
+    ders = Amounts(*found.arrays("der_schedule", result.der_schedule, der_labels, periods, names))
+    (flows_mw,) = found.arrays("flows", result.flows, case.lines[["line"]], periods, ["flow_mw"])
+    (price,) = found.arrays(
+        "energy_prices", result.energy_prices, case.buses[["bus"]], periods, ["price_per_mwh"]
+    )
+    for table, labels, values in (
+        ("schedule", units["unit"], sold),
+        ("der_schedule", der_labels["der"], ders),
+    ):
+        unreadable = ~np.isfinite(sum(vars(values).values()))
+        found.record(f"{table} values", labels, unreadable, np.nan, np.nan, "")
+    # The result of some other case would only add noise below.
+    if not (mismatches := found.table()).empty:
+        return pd.DataFrame(), mismatches
+
+    check_generators(found, case, sold[kinds["generator"]])
+    check_renewables(found, case, sold[kinds["renewable"]])
+    check_storage(found, case, sold[kinds["storage"]], stored_mwh[kinds["storage"]])
+    machine_mw = check_vpps(found, case, sold[kinds["vpp"]], ders)
+
+    bus = pd.Index(case.buses["bus"]).get_indexer(units["bus"])
+    injection_mw = -np.outer(case.buses["load_share"], case.profiles["load_mw"])
+    np.add.at(injection_mw, bus, sold.energy_mw)
+    check_network(found, case, injection_mw, flows_mw)
+
+    energy_revenue = case.settings.period_hours * (price[bus] * sold.energy_mw).sum(axis=1)
+    costs = unit_costs(case, kinds, sold, machine_mw)
+    check_money(found, case, result, units["unit"], costs, energy_revenue, sold)
+
+    both = sold[~kinds["vpp"]], ders
+    simulated = Responders(case).simulate(
+        np.vstack([a.sync_inertia_mws_per_hz + a.virtual_inertia_mws_per_hz for a in both]),
+        np.vstack([a.droop_mw_per_hz for a in both]),
+    )
+    check_frequency(found, case, simulated, reported)
+    return simulated, found.table()

@@ -1,0 +1,114 @@
+"""Costs from the offers, and the settlement from the published prices."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ...case import Case
+from ..result import Result
+from .findings import Findings
+from .units import Amounts, column
+
+
+def unit_costs(
+    case: Case, kinds: dict[str, np.ndarray], sold: Amounts, machine_mw: np.ndarray
+) -> np.ndarray:
+    """What each unit's schedule costs at its own offers."""
+    per_hour = np.zeros(sold.on.shape)
+    tables = {"generator": case.generators, "renewable": case.renewables, "storage": case.storage}
+    for kind, table in tables.items():
+        per_hour[kinds[kind]] = _energy_cost(
+            case, table, np.maximum(sold.energy_mw[kinds[kind]], 0)
+        )
+    vpps = kinds["vpp"]
+    per_hour[vpps] = _offer(case, case.vpps, "sg_energy_cost") * machine_mw
+    per_hour[vpps] += _offer(case, case.vpps, "other_energy_cost") * (
+        sold.energy_mw[vpps] - machine_mw
+    )
+    for kind, table in (
+        ("renewable", case.renewables),
+        ("storage", case.storage),
+        ("vpp", case.vpps),
+    ):
+        own = sold[kinds[kind]]
+        per_hour[kinds[kind]] += (
+            _offer(case, table, "inertia_cost") * own.virtual_inertia_mws_per_hz
+        )
+        per_hour[kinds[kind]] += _offer(case, table, "droop_cost") * own.droop_mw_per_hz
+
+    table, on = case.generators, sold.on[kinds["generator"]]
+    per_hour[kinds["generator"]] += on * column(table, "no_load_cost")
+    status_h = column(table, "initial_status_h")
+    starts = np.diff(on, prepend=np.where(np.isnan(status_h), on[:, :1], status_h > 0)) > 0.5
+    costs = case.settings.period_hours * per_hour.sum(axis=1)
+    costs[kinds["generator"]] += starts.sum(axis=1) * table["startup_cost"].to_numpy()
+    return costs
+
+
+def _offer(case: Case, table: pd.DataFrame, name: str) -> np.ndarray:
+    usual = column(table, name) * np.ones(len(case.profiles))
+    if case.period_offers.empty:
+        return usual
+    changed = case.period_offers.pivot(index="unit", columns="period", values=name)
+    changed = changed.reindex(index=table["name"], columns=case.profiles["period"]).to_numpy(float)
+    return np.where(np.isnan(changed), usual, changed)
+
+
+def _energy_cost(case: Case, table: pd.DataFrame, output_mw: np.ndarray) -> np.ndarray:
+    cost = _offer(case, table, "energy_cost") * output_mw
+    position = {name: row for row, name in enumerate(table["name"])}
+    # The steps for all periods sort first, so that those of a single period overwrite them.
+    offers = case.offers.fillna({"period": 0}).sort_values("up_to_mw")
+    ends_mw, step_costs = offers["up_to_mw"].to_numpy(float), offers["energy_cost"].to_numpy(float)
+    for (period, name), rows in sorted(offers.groupby(["period", "unit"]).indices.items()):
+        if name in position:
+            at = position[name], (int(period) - 1 if period else slice(None))
+            knots_mw = np.r_[0, ends_mw[rows]]
+            totals = np.r_[0, np.cumsum(np.diff(knots_mw) * step_costs[rows])]
+            cost[at] = np.interp(output_mw[at], knots_mw, totals)
+    return cost
+
+
+def check_money(
+    found: Findings,
+    case: Case,
+    result: Result,
+    names: pd.Series,
+    costs: np.ndarray,
+    energy_revenue: np.ndarray,
+    sold: Amounts,
+) -> None:
+    hours, summary = case.settings.period_hours, result.summary
+    books = result.settlement.drop(columns="kind").groupby("unit").sum().reindex(names)
+
+    def compare(check: str, labels: object, reported: object, expected: object) -> None:
+        reported, expected = (
+            np.atleast_1d(np.asarray(side, float)) for side in (reported, expected)
+        )
+        wrong = ~np.isclose(reported, expected, rtol=1e-6, atol=1e-3)
+        found.record(check, np.atleast_1d(labels), wrong, reported, expected, "money")
+
+    compare("cost", "total", summary["total_cost"], costs.sum())
+    compare("cost", names, books["cost"], costs)
+    compare("energy revenue", names, books["energy_revenue"], energy_revenue)
+    prices = result.service_prices
+    for product, amounts in (
+        ("inertia", sold.sync_inertia_mws_per_hz + sold.virtual_inertia_mws_per_hz),
+        ("droop", sold.droop_mw_per_hz),
+    ):
+        rows = prices[prices["service"].str.endswith(product)]
+        totals = rows[["quantity"]].assign(paid=hours * rows["price"] * rows["quantity"])
+        totals = totals.groupby(rows["unit"]).sum().reindex(names)
+        compare(f"{product} revenue", names, totals["quantity"], amounts.sum(axis=1))
+        compare(f"{product} revenue", names, books[f"{product}_revenue"], totals["paid"])
+    income = ["energy_revenue", "inertia_revenue", "droop_revenue", "uplift"]
+    margin = books[income[:3]].sum(axis=1) - costs
+    compare("uplift", names, books["uplift"], np.maximum(-margin, 0))
+    compare("profit", names, books["profit"], margin + books["uplift"])
+    paid_out = books[income].to_numpy().sum() + summary["congestion_rent"]
+    compare("money balance", "total", summary["load_payment"], paid_out)
+    vpps = case.vpps["name"]
+    shares = result.der_settlement.groupby("vpp")[income].sum().reindex(vpps, fill_value=0)
+    for name in income:
+        compare("DER revenue", vpps, shares[name], books.loc[vpps, name])
