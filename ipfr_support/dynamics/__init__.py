@@ -1,11 +1,13 @@
 """Frequency dynamics: responses, exact simulation, the closed form and the nadir planes."""
 
+from .closed_form import ThreeStageSystem
 from .planes import fit_planes, strength, tangent_planes
 from .response import Response
 from .simulate import simulate, simulate_many, trajectory
 
 __all__ = [
     "Response",
+    "ThreeStageSystem",
     "fit_planes",
     "simulate",
     "simulate_many",

@@ -4,46 +4,45 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from .peaks import find_peak
+from .peaks import LEAST_DIP, find_peak
 from .response import Response
 from .stages import build_stages
 
 _BATCH_ENTRIES = 200_000  # matrix entries simulated at once; more would leave the cache
 
+_Value = TypeVar("_Value", float, np.ndarray)
+
 
 @dataclass(frozen=True)
-class Excursion:
+class Excursion(Generic[_Value]):
     """What the three limits look at. Deviations are positive magnitudes.
 
     `rocof_hz_per_s` is the steepest fall. `nadir_time_s` is infinite when the frequency sinks to
     its final value without a dip. An unstable system has an infinite nadir and QSS.
     """
 
-    rocof_hz_per_s: float
-    nadir_hz: float
-    nadir_time_s: float
-    qss_hz: float
+    rocof_hz_per_s: _Value
+    nadir_hz: _Value
+    nadir_time_s: _Value
+    qss_hz: _Value
 
 
 @dataclass(frozen=True)
-class Excursions:
+class Excursions(Excursion[np.ndarray]):
     """The fields of `Excursion` as arrays, and the total distance that the frequency travels."""
 
-    rocof_hz_per_s: np.ndarray
-    nadir_hz: np.ndarray
-    nadir_time_s: np.ndarray
-    qss_hz: np.ndarray
     travel_hz: np.ndarray
 
 
 def simulate(
     responses: Sequence[Response], disturbance_mw: float, *, damping_mw_per_hz: float = 0.0
-) -> Excursion:
+) -> Excursion[float]:
     """RoCoF, nadir and QSS after losing `disturbance_mw` at t = 0, free of any time grid's error.
 
     Solves 0 = −ΔD − D·Δf + Σ ΔPᵢ, inertia among the responses, by one matrix exponential for
@@ -92,18 +91,19 @@ def simulate_many(
 def _per_mw(responses: Sequence[Response], amounts: np.ndarray, qss: np.ndarray) -> np.ndarray:
     stages = build_stages(responses, amounts)
     state = _at_rest(stages[0].matrix)
-    rocof, nadir, time_s, travel = np.zeros((4, len(amounts)))
+    rocof = first_slope = stages[0].matrix[:, 0, -1]
+    nadir, time_s, travel = np.zeros((3, len(amounts)))
     for stage in stages:
-        peak = find_peak(stage, state, qss)
+        peak = find_peak(stage, state, qss, first_slope)
         time_s = np.where(peak.depth > nadir, stage.start_s + peak.time_s, time_s)
         nadir, rocof = np.maximum(nadir, peak.depth), np.maximum(rocof, peak.steepest)
         state, travel = peak.end_state, travel + peak.travel
-    no_dip = nadir <= qss * (1 + 1e-8)
+    no_dip = nadir <= qss * (1 + LEAST_DIP)
     unstable = ~(np.abs(state[:, 0] - qss) <= 1e-3 * qss)
     nadir = np.where(no_dip, qss, nadir)
     found = np.array([rocof, nadir, np.where(no_dip, np.inf, time_s), qss, travel])
     found[1:, unstable] = np.inf
-    found[0, unstable] = stages[0].matrix[unstable, 0, -1]
+    found[0, unstable] = first_slope[unstable]
     return found
 
 
