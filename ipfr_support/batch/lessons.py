@@ -1,0 +1,132 @@
+"""Where the lessons lie, what parameters a notebook takes, and copies for students."""
+
+import ast
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbformat import NotebookNode
+
+from ipfr_support.batch.files import require_writable, write_whole
+from ipfr_support.errors import InputError, Problem
+from ipfr_support.tables import suggest
+
+PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the lessons inside the package; a checkout has them beside it.
+CHECKOUT = None if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent
+LESSONS = (CHECKOUT or PACKAGE) / "notebooks"
+
+
+def all_lessons() -> list[Path]:
+    return sorted(LESSONS.glob("[0-9][0-9]_*.ipynb"))
+
+
+def find_notebook(name: str | int | Path) -> Path:
+    """Find a file by its path, or a lesson by its number or name."""
+    if Path(str(name)).is_file():
+        return Path(str(name)).resolve()
+    wanted = str(name).removesuffix(".ipynb").lower().zfill(2)
+    lessons = all_lessons()
+    for lesson in lessons:
+        if wanted in (lesson.stem, *lesson.stem.split("_", 1)):
+            return lesson
+    remedy = suggest(wanted, (lesson.stem for lesson in lessons))
+    raise InputError(Problem(str(name), "there is no such notebook or lesson", remedy))
+
+
+def read_notebook(path: Path) -> NotebookNode:
+    try:
+        notebook = nbformat.reads(path.read_text("utf-8-sig"), as_version=4)
+        nbformat.validate(notebook)
+    except Exception as error:  # nbformat raises many kinds, by how the file is wrong
+        message = f"this cannot be read as a notebook ({str(error).partition(chr(10))[0][:80]})"
+        raise InputError(Problem(str(path), message, "Save it again from Jupyter")) from None
+    return notebook
+
+
+def has_tag(cell: NotebookNode, tag: str) -> bool:
+    return tag in cell.metadata.get("tags", ())
+
+
+def defaults(notebook: NotebookNode) -> dict[str, Any]:
+    """The parameters that papermill finds, each with its default (None unless it is a literal)."""
+    from papermill.translators import PythonTranslator
+
+    cell = next((cell for cell in notebook.cells if has_tag(cell, "parameters")), None)
+    found = PythonTranslator.inspect(cell) if cell else []
+    return {parameter.name: _literal(parameter.default, otherwise=None) for parameter in found}
+
+
+def _literal(text: str, *, otherwise: Any) -> Any:
+    words = {"true": True, "false": False, "none": None}
+    try:
+        return words[text.lower()] if text.lower() in words else ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError):
+        return otherwise
+
+
+def typed(name: str, value: Any, default: Any) -> Any:
+    """Read a value from the command line as the kind of thing that the default is."""
+    if not isinstance(value, str):
+        return value.tolist() if hasattr(value, "tolist") else value  # papermill knows no NumPy
+    if isinstance(default, str):
+        return None if value == "None" else value
+    parsed = _literal(value, otherwise=value)
+    if isinstance(parsed, str) and default is not None:
+        message = f"{value!r} is not a value of the right kind"
+        raise InputError(Problem(f"parameter {name}", message, f"Write it like {default!r}"))
+    return parsed
+
+
+def share_parameters(
+    notebooks: Iterable[NotebookNode], parameters: Mapping[str, Any]
+) -> list[dict[str, Any]]:
+    """Give each notebook the parameters that it has, refusing any that none of them has."""
+    taken = [defaults(notebook) for notebook in notebooks]
+    known = sorted(set().union(*taken))
+    if unknown := [name for name in parameters if name not in known]:
+        message = "no chosen notebook has this parameter"
+        remedies = {n: suggest(n, known) if known else "Tag a cell 'parameters'" for n in unknown}
+        raise InputError(*(Problem(f"parameter {n}", message, remedies[n]) for n in unknown))
+    return [
+        {name: typed(name, value, own[name]) for name, value in parameters.items() if name in own}
+        for own in taken
+    ]
+
+
+def copy_lessons(folder: Path) -> list[Path]:
+    """Copy the lessons that `folder` lacks into it, and return the new files."""
+    require_writable(folder)
+    missing = [lesson for lesson in all_lessons() if not (folder / lesson.name).exists()]
+    for lesson in missing:
+        write_whole(folder / lesson.name, lesson.read_bytes())
+    return [folder / lesson.name for lesson in missing]
+
+
+def student_edition(folder: str | Path) -> list[Path]:
+    """Write the lessons without their solutions.
+
+    Parameters
+    ----------
+    folder
+        Where they go. If a different file has a lesson's name there, nothing is written.
+
+    Returns
+    -------
+    list of Path
+        The notebooks of the edition.
+    """
+    folder = Path(folder)
+    require_writable(folder)
+    edition = {}
+    for lesson in all_lessons():
+        notebook = read_notebook(lesson)
+        notebook.cells = [cell for cell in notebook.cells if not has_tag(cell, "solution")]
+        edition[folder / lesson.name] = f"{nbformat.writes(notebook)}\n".encode()
+    if taken := [p for p, content in edition.items() if p.exists() and p.read_bytes() != content]:
+        message = f"{len(taken)} lessons would be overwritten, among them {taken[0].name}"
+        raise InputError(Problem(str(folder), message, "Choose a new folder"))
+    for path, content in edition.items():
+        write_whole(path, content)
+    return list(edition)

@@ -1,0 +1,180 @@
+"""One point of a sweep: everything a worker needs, and the row that comes back."""
+
+import hashlib
+import json
+import math
+import os
+import tempfile
+import time
+from dataclasses import dataclass, fields
+from functools import cache, lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import highspy
+import nbformat
+import pandas as pd
+from nbformat import NotebookNode
+
+from ipfr_support.batch.kernel import Outcome, execute
+from ipfr_support.batch.lessons import PACKAGE, defaults
+from ipfr_support.batch.workers import DONE, FAILED, STATUS_OF_ERROR
+from ipfr_support.case import Case
+from ipfr_support.market import Result, clear
+
+CASE_PARAMETER, DAY_PARAMETER = "case_name", "day"
+Row = dict[str, Any]
+
+_LIBRARIES = ("highspy", "numpy", "pandas", "pyomo", "scipy")
+_SERVICE_PRICES = {
+    "sync_inertia": "sync_inertia_price_per_mws_per_hz",
+    "virtual_inertia": "virtual_inertia_price_per_mws_per_hz",
+    "droop": "droop_price_per_mw_per_hz",
+}
+_LAST_CELL = f"__import__('importlib').import_module({__name__!r}).print_row(globals())"
+# Pyomo is not safe in threads, and a Dask worker may have several.
+_ONE_AT_A_TIME = Lock()
+
+
+@dataclass(frozen=True)
+class Point:
+    """`case` is the day before `changes`; it is None for a notebook that takes no case."""
+
+    case: Case | None
+    changes: dict[str, Any]
+    options: dict[str, Any]
+    notebook: NotebookNode | None
+    parameters: dict[str, Any]
+    code: str
+
+    def key(self) -> str:
+        """A name that changes with any input and with the code, and with nothing else."""
+        cells = self.notebook.cells if self.notebook else []
+        return _digest(
+            self.case and _case_digest(self.case),
+            [(k, float(v) if isinstance(v, int) else v) for k, v in self.changes.items()],
+            self.options,
+            [(cell.cell_type, cell.source, cell.metadata.get("tags")) for cell in cells],
+            {name: (value, _file_digest(value)) for name, value in self.parameters.items()},
+            self.code,
+        )
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:24]
+
+
+@lru_cache(maxsize=1)  # the points of one day follow each other
+def _case_digest(case: Case) -> str:
+    parts = (getattr(case, field.name) for field in fields(case))
+    return _digest(*(p.to_csv() if isinstance(p, pd.DataFrame) else repr(p) for p in parts))
+
+
+def _file_digest(value: Any) -> list[tuple[str, str]]:
+    """The content behind a notebook parameter that names a file or a folder."""
+    if isinstance(value, list | tuple):
+        return [entry for item in value for entry in _file_digest(item)]
+    if not isinstance(value, str | Path) or not value or not os.path.exists(value):
+        return []
+    files = [file for file in (Path(value), *sorted(Path(value).rglob("*"))) if file.is_file()]
+    return [(str(file), hashlib.sha256(file.read_bytes()).hexdigest()) for file in files]
+
+
+@cache
+def code_digest() -> str:
+    """Identifies this package's source and the libraries that compute for it."""
+    sources = {
+        path.relative_to(PACKAGE).as_posix(): path.read_text("utf-8")
+        for path in PACKAGE.rglob("*.py")
+    }
+    return _digest(sources, [version(library) for library in _LIBRARIES])
+
+
+def failure(error: BaseException) -> Row:
+    kind = type(error).__name__
+    status = STATUS_OF_ERROR.get(kind, FAILED)
+    return {"status": status, "reason": f"{kind}: {error}" if status == FAILED else str(error)}
+
+
+def evaluate(point: Point) -> tuple[Row, Outcome | None]:
+    """Clear the point or run its notebook. Whatever goes wrong becomes the row's reason."""
+    with _ONE_AT_A_TIME:
+        started, outcome = time.perf_counter(), None
+        try:
+            if point.code != code_digest():
+                libraries = ", ".join(_LIBRARIES)
+                raise RuntimeError(f"the worker has another version of ipfr_support, {libraries}")
+            case = point.case and point.case.with_changes(point.changes)
+            if point.notebook:
+                row, outcome = _through_notebook(point.notebook, point.parameters, case)
+            else:
+                assert case
+                row = {"status": DONE, "reason": "", **figures(clear(case, **point.options))}
+        except Exception as error:
+            row = failure(error)
+        return row | {"run_time_s": time.perf_counter() - started}, outcome
+
+
+def evaluate_on_one_thread(point: Point) -> tuple[Row, Outcome | None]:
+    """`evaluate`, for a worker that has a core to itself."""
+    # The first solve on a thread sizes the pool that HiGHS uses for all later ones.
+    solver = highspy.Highs()
+    solver.silent()
+    solver.setOptionValue("threads", 1)
+    solver.run()
+    return evaluate(point)
+
+
+def _through_notebook(
+    notebook: NotebookNode, parameters: dict[str, Any], case: Case | None
+) -> tuple[Row, Outcome]:
+    asked = NotebookNode(notebook, cells=[*notebook.cells, nbformat.v4.new_code_cell(_LAST_CELL)])
+    with tempfile.TemporaryDirectory() as folder:
+        if case:
+            # The saved case already holds the point's day and changes.
+            case.save(Path(folder, "case"))
+            parameters = parameters | {CASE_PARAMETER: str(Path(folder, "case"))}
+            if DAY_PARAMETER in defaults(notebook):
+                parameters[DAY_PARAMETER] = None
+        outcome = execute(asked, parameters)
+    last = outcome.notebook.cells.pop()
+    if outcome.status != DONE:
+        place = f"cell {outcome.cell}: " if outcome.cell else ""
+        return {"status": outcome.status, "reason": place + outcome.reason}, outcome
+    printed = "".join(output.text for output in last.outputs if output.get("name") == "stdout")
+    return json.loads(printed or "{}") | {"status": DONE, "reason": ""}, outcome
+
+
+def print_row(variables: dict[str, Any]) -> None:
+    """Run in a swept notebook's kernel: print the figures of its `result`, and its `record`."""
+    result, record = variables.get("result"), variables.get("record")
+    row = figures(result) if isinstance(result, Result) else {}
+    if isinstance(record, dict):
+        row |= {str(name): value for name, value in record.items()}
+    print(json.dumps(row, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v)))
+
+
+def figures(result: Result) -> Row:
+    """A whole result in one row. A service's price is its payment per unit cleared, per hour."""
+    summary, worst = result.summary, result.frequency.max()
+    limits = summary["settings"]["security"]
+    row = {
+        "secure": bool(summary["secure"]),
+        "solver_status": summary["status"],
+        "total_cost": summary["total_cost"],
+        "mip_gap": summary["mip_gap"],
+        "uplift": result.settlement["uplift"].sum(),
+        "energy_price_per_mwh": result.energy_prices["price_per_mwh"].mean(),
+    }
+    for service, column in _SERVICE_PRICES.items():
+        sold = result.service_prices[result.service_prices["service"] == service]
+        cleared = sold["quantity"].sum()
+        row[column] = (
+            (sold["price"] * sold["quantity"]).sum() / cleared if cleared > 0 else math.nan
+        )
+    for name, unit in (("rocof", "hz_per_s"), ("nadir", "hz"), ("qss", "hz")):
+        row[f"worst_{name}_{unit}"] = worst[f"{name}_{unit}"]
+        row[f"limit_{name}_{unit}"] = limits[f"{name}_max_{unit}"]
+    return row

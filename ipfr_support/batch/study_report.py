@@ -1,0 +1,53 @@
+"""The report of a sweep: a figure for each axis, and every point in a table."""
+
+from base64 import b64encode
+from pathlib import Path
+
+import matplotlib as mpl
+import pandas as pd
+
+from ipfr_support.batch.lessons import read_notebook
+from ipfr_support.batch.run import notebook_page
+from ipfr_support.batch.site import Page, render, write_site
+from ipfr_support.batch.workers import DONE
+from ipfr_support.views.study import PANELS, plot_sweep
+from ipfr_support.views.style import STYLE, to_png
+
+_MOST_ROWS = 2000
+_NOT_FIGURES = ("mip_gap", "uplift", "run_time_s")
+
+
+def write_report(out: Path, table: pd.DataFrame, names: list[str], *, notebooks: bool) -> None:
+    """Write `out`/index.html, and a page for the executed notebook of each point."""
+    # A notebook's parameter may be a list, which can label neither a line nor an axis.
+    table = table.assign(**{n: table[n].astype(str) for n in names if table[n].dtype == object})
+    varying = [name for name in names if table[name].nunique() > 1]
+    numbers = table.drop(columns=names).select_dtypes("number").dropna(axis=1, how="all")
+    columns = [c for c in numbers if c not in _NOT_FIGURES and not c.startswith("limit_")]
+    figures = {}
+    with mpl.rc_context(STYLE):
+        for name in varying if columns else ():
+            others = [other for other in varying if other != name]
+            figure = plot_sweep(table, name, by=others, columns=columns)
+            figures[name] = b64encode(to_png(figure)).decode()
+    files = [out / "points" / f"{key}.ipynb" for key in table["point"].dropna().unique()]
+    pages = [
+        notebook_page(f"point-{file.stem}", read_notebook(file))
+        for file in (files if notebooks else ())
+        if file.exists()
+    ]
+    html = render(
+        "sweep.html",
+        total=len(table),
+        counts=table["status"].value_counts().to_dict(),
+        insecure=int((table["status"].eq(DONE) & ~table["secure"]).sum())
+        if "secure" in table
+        else 0,
+        names=names,
+        columns={column: PANELS.get(column, column) for column in columns},
+        figures=figures,
+        stopped=table[table["status"] != DONE].head(_MOST_ROWS).to_dict("records"),
+        rows=table.head(_MOST_ROWS).to_dict("records"),
+        pages={page.name for page in pages},
+    )
+    write_site(out, [Page("index", html), *pages])
