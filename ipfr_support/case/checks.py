@@ -149,7 +149,7 @@ def _machine_limits(draft: Draft, table: str, lag: str, needs_lag: Any) -> None:
         p.row for p in draft.report.problems if (p.file, p.column) == (draft.files[table], lag)
     ]
     wrong = needs_lag & (draft.values(table, "droop_pu") > 0) & np.isnan(draft.values(table, lag))
-    wrong &= ~np.isin(draft.tables[table].index, reported)
+    wrong &= ~draft.tables[table].index.isin(reported)
     remedy = "Fill it in, or clear droop_pu if the unit does not respond"
     draft.flag(table, lag, wrong, "{name!r} has a droop but no time constant", remedy)
 

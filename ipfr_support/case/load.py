@@ -139,7 +139,9 @@ def _read(path: Path, day: str | None) -> Case:
 def _read_folder(
     folder: Path, day_file: Path | None, report: Report
 ) -> tuple[RawSettings, dict[str, RawTable]]:
-    settings, raws, strays = RawSettings(SETTINGS_FILE, {}), {}, {}
+    settings = RawSettings(SETTINGS_FILE, {})
+    raws: dict[str, RawTable] = {}
+    strays: dict[str, str] = {}
     for file in sorted(folder.glob("[!.~]*")):
         name, suffix = key(file.name.partition(".")[0]), file.suffix.lower()
         try:

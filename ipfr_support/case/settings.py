@@ -100,7 +100,7 @@ class RawSettings:
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Turn {"market": {"gap": 0}} into {"market.gap": 0}."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in nested.items():
         if isinstance(value, Mapping):
             flat |= flatten(value, f"{prefix}{name}.")
@@ -150,8 +150,8 @@ def build_settings(raw: RawSettings, report: Report) -> Settings:
             except ValueError as error:
                 report.add(raw.file, f"{name}: {error.args[0]}", error.args[1], row)
         elif bare in BY_BARE_KEY:
-            section = BY_BARE_KEY[bare].rpartition(".")[0]
-            place = f"under [{section}]" if section else "above the first [section]"
+            home = BY_BARE_KEY[bare].rpartition(".")[0]
+            place = f"under [{home}]" if home else "above the first [section]"
             remedy = f"Its full name is {BY_BARE_KEY[bare]}: in case.toml, put it {place}"
             report.add(raw.file, f"unknown setting {given!r}", remedy, row)
         else:

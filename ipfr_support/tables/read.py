@@ -160,10 +160,10 @@ def _matches(cells: list[Any], expected: Collection[str]) -> int:
 def _header_position(top: list[list[Any]], expected: Collection[str]) -> int:
     """The first row to name the most expected columns, or else the first of a fair width."""
     widths = [sum(map(_filled, cells)) for cells in top]
-    fair = np.median(widths) / 2
+    fair = float(np.median(widths)) / 2
 
     def merit(i: int) -> tuple[int, bool, bool]:
-        words = not any(str(cell)[:1].isdigit() for cell in top[i])
+        words = not any(re.match(r"[-+]?\d", str(cell)) for cell in top[i])
         return _matches(top[i], expected), widths[i] > fair, words and widths[i] >= max(widths)
 
     return max(range(len(top)), key=merit)

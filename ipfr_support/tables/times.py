@@ -32,6 +32,7 @@ _CLOCK = re.compile(
     r"(\d\d?)(?:[:.H]?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?)? ?(?:([AP])\.? ?M\.?)?"
     r" ?([A-Z]{1,4})?(?:([+-])(\d\d?):?(\d\d)?)?"
 )
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _EPOCH = dt.date(1970, 1, 1)
 _SPREADSHEET_EPOCH_DAYS = (dt.date(1899, 12, 30) - _EPOCH).days
 
@@ -129,21 +130,7 @@ def _days(dates: set[str], month_first: bool | None) -> tuple[dict[str, float], 
 def _day(text: str, month_first: bool) -> float:
     numbers = re.findall(r"\d+", text)
     if name := re.search("[A-Z]{3}", text):
-        months = [
-            "JAN",
-            "FEB",
-            "MAR",
-            "APR",
-            "MAY",
-            "JUN",
-            "JUL",
-            "AUG",
-            "SEP",
-            "OCT",
-            "NOV",
-            "DEC",
-        ]
-        month = str(months.index(name[0]) + 1) if name[0] in months else "0"
+        month = str(_MONTHS.index(name[0]) + 1) if name[0] in _MONTHS else "0"
         day, year = numbers
     elif len(numbers) == 1:
         year, month, day = text[:4], text[4:6], text[6:]
