@@ -12,7 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ipfr_support.case.schema import DER_TYPES, NOT_PROFILES, ONLY_FOR_TYPES, TABLES, UNIT_TABLES
-from ipfr_support.tables import Report, suggest
+from ipfr_support.tables import Report, key, suggest
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,13 @@ def _names(draft: Draft) -> None:
         remedy = "Give each generator, renewable, storage unit and VPP a name of its own"
         wrong = _repeats(draft.values(table, "name"), units)
         draft.flag(table, "name", wrong, "duplicate name {name!r}", remedy)
+    for table in ("generators", "renewables", "storage", "ders"):
+        count = len(draft.tables[table])
+        if count > 1 and key(draft.tables[table]["name"].iloc[-1]) in ("total", "sum"):
+            wrong = np.arange(count) == count - 1
+            draft.flag(
+                table, "name", wrong, "this looks like a row of totals", "Remove or rename it"
+            )
     vpps, names = draft.values("ders", "vpp"), draft.values("ders", "name")
     wrong = np.array(_repeats(zip(vpps, names, strict=True), set()), bool) & (names != "")
     draft.flag("ders", "name", wrong, "duplicate name {name!r} in {vpp!r}", "Rename or remove one")

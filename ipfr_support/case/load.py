@@ -152,12 +152,13 @@ def _read_folder(
             elif name in raws:
                 report.add(file.name, f"{raws[name].file} is the same table", "Keep one")
             elif name != "profiles" or day_file is None:
-                raws[name] = read_table(file, TABLES[name].names)
+                raws[name] = _read_csv(file, name, file.name)
+                if not raws[name].headers:
+                    report.add(file.name, "the file is empty", "Save it again, or remove it")
         except InputError as error:
             report.problems += error.problems
     if day_file is not None:
-        label = f"days/{day_file.name}"
-        raws["profiles"] = read_table(day_file, TABLES["profiles"].names, file=label)
+        raws["profiles"] = _read_csv(day_file, "profiles", f"days/{day_file.name}")
     wanted = {
         name: f"{name}.csv" for name in TABLES if name not in raws or not raws[name].rows.size
     }
@@ -172,8 +173,12 @@ def _read_folder(
     return settings, raws
 
 
+def _read_csv(path: Path, table: str, label: str) -> RawTable:
+    return read_table(path, TABLES[table].names, file=label, max_rows=TABLES[table].max_rows)
+
+
 def _read_toml(file: Path) -> RawSettings:
-    text = read_text(file)
+    text = read_text(file).replace("\xa0", " ")
     try:
         values = flatten(tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -202,13 +207,13 @@ def _read_sheets(path: Path, report: Report) -> tuple[RawSettings, dict[str, Raw
     if sheet is None or not sheet.headers:
         return RawSettings(path.name, {}), raws
     settings = RawSettings(sheet.file, {})
-    if [key(header) for header in sheet.headers[:2]] != ["setting", "value"]:
-        remedy = "Head the first two columns 'setting' and 'value'"
+    columns = dict(zip(map(key, sheet.headers), sheet.columns, strict=True))
+    if not {"setting", "value"} <= set(columns):
+        remedy = "Head two columns 'setting' and 'value'"
         report.add(sheet.file, "the headers are wrong", remedy, sheet.header_row)
         return settings, raws
-    for name, value, row in zip(
-        parse_text(sheet.columns[0]), sheet.columns[1], sheet.rows.tolist(), strict=True
-    ):
+    names = parse_text(columns["setting"])
+    for name, value, row in zip(names, columns["value"], sheet.rows.tolist(), strict=True):
         if name in settings.values:
             report.add(sheet.file, f"{name} is set twice", "Keep one", row)
         elif value != "":

@@ -12,6 +12,7 @@ import numpy as np
 from ipfr_support.case.schema import LARGEST
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables import Column, Report, key, suggest
+from ipfr_support.tables.columns import CONTROL, parse_text
 from ipfr_support.tables.numbers import parse_number
 
 FORMAT_VERSION = 1
@@ -117,11 +118,12 @@ def dotted_key(text: str) -> str:
 def parse_setting(name: str, value: Any) -> str | float | int:
     """Read one setting. The ValueError carries a message and a remedy."""
     if name == "name":
-        if not str(value).strip().isprintable():
-            raise ValueError("the name holds a control character", "Remove it")
-        return str(value).strip()
+        text = parse_text(np.array([value], object))[0] if np.isscalar(value) else str(value)
+        if not text or CONTROL.search(text):
+            raise ValueError("it is empty or holds a control character", "Write it on one line")
+        return text
     if name in _CHOICES:
-        choice = str(value).strip().lower()
+        choice = key(str(value))
         if choice not in _CHOICES[name]:
             raise ValueError(f"{value!r} is not a choice", f"Use {' or '.join(_CHOICES[name])}")
         return choice

@@ -17,8 +17,8 @@ from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables.numbers import decimal_mark, parse_numbers
 from ipfr_support.tables.read import RawTable, key
 
-_CONTROL = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
-_REMARKS = ("note", "notes", "comment", "comments")
+CONTROL = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _LISTED = 50
 
 
@@ -116,7 +116,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def parse_text(cells: np.ndarray) -> np.ndarray:
-    """Read a column as trimmed text. Bus 7 is "7", though a spreadsheet holds it as 7.0."""
+    """Read a column as trimmed text. Bus 7 is "7", though a program may write it as 7.0."""
     if cells.dtype.kind in "fiu" or pd.api.types.infer_dtype(cells) != "string":
         cells = np.array([_as_text(cell) for cell in cells.tolist()], object)
     codes, uniques = pd.factorize(cells)
@@ -130,10 +130,11 @@ def _as_text(cell: object) -> str:
 
 
 def _trim(text: str) -> str:
-    text = text.strip()
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).strip("\u200b\ufeff\u200e\u200f ")
-    return text
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+        text = text.strip("\u200b\ufeff\u200e\u200f ")
+    text = text.strip()
+    return text[:-2] if text.endswith(".0") and text[:-2].isdecimal() else text
 
 
 def convert(
@@ -227,8 +228,8 @@ def _read_column(
     if column.kind == "text":
         values = parse_text(cells)
         blank = values == ""
-        if _CONTROL.search("".join(values)):
-            wrong = [i for i, text in enumerate(values) if _CONTROL.search(text)]
+        if CONTROL.search("".join(values)):
+            wrong = [i for i, text in enumerate(values) if CONTROL.search(text)]
             message = "the text holds a line break or another control character"
             flag(wrong, lambda i: (message, "Remove it, and look for an unclosed quote"))
             values[wrong] = ""

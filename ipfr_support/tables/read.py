@@ -20,7 +20,7 @@ import pandas as pd
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables.text import read_text
 
-MAX_ROWS = 2_000_000
+MAX_ROWS = 5_000_000
 MAX_COLUMNS = 16_384
 _HEADER_WITHIN_ROWS = 50
 # A spreadsheet would run such text as a formula, so CSV files hold it behind an apostrophe.
@@ -53,13 +53,20 @@ def key(header: str) -> str:
 
 
 def read_table(
-    path: str | Path, expected: Collection[str] = (), *, file: str | None = None
+    path: str | Path,
+    expected: Collection[str] = (),
+    *,
+    file: str | None = None,
+    max_rows: int = MAX_ROWS,
 ) -> RawTable:
     """Read a delimited text file. `expected` column names help to find the header under a title."""
     file = file or Path(path).name
+    # A spreadsheet can leave a million empty rows below the table.
     text = read_text(Path(path))
-    if text.count("\n") > MAX_ROWS + _HEADER_WITHIN_ROWS:
-        raise too_large(file, f"{MAX_ROWS:,} rows")
+    end = len(text.rstrip(",;\t\n "))
+    text = text[: text.find("\n", end) + 1 or None]
+    if text.count("\n") > max_rows + _HEADER_WITHIN_ROWS:
+        raise too_large(file, f"{max_rows:,} rows")
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text)
     if declared:
         text = text[declared.end() - 1 :]

@@ -72,7 +72,7 @@ def parse_stamps(texts: np.ndarray, *, month_first: bool | None = None) -> Stamp
         if date in doubtful:
             reasons[i] = f"{date!r} could have the day or the month first"
         elif (time := clocks[clock]) is None or (date and math.isnan(days[date])):
-            reasons[i] = f"{uniques[i][:60]!r} is not a date or a time"
+            reasons[i] = f"{uniques[i].strip()[:60]!r} is not a date or a time"
         else:
             values[i] = days.get(date, math.nan), *time
     wrong = np.flatnonzero(np.isin(codes, list(reasons)))
@@ -82,6 +82,8 @@ def parse_stamps(texts: np.ndarray, *, month_first: bool | None = None) -> Stamp
 
 def _split(text: str) -> tuple[str, str]:
     text = " ".join(unicodedata.normalize("NFKC", text[:80]).upper().split())
+    if span := re.fullmatch(r"(.*:\d\d) [-–] .*\d:\d\d.*|(\d\d?:\d\d)[-–]\d\d?:\d\d", text):
+        text = span[1] or span[2]  # An interval is known by its start.
     if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text):  # a spreadsheet's count of days
         days = float(text.replace(",", ".")) + _SPREADSHEET_EPOCH_DAYS
         text = f"{dt.datetime(1970, 1, 1) + dt.timedelta(seconds=round(days * 1440) * 60)}"

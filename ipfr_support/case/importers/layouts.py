@@ -19,6 +19,7 @@ from ipfr_support.tables.numbers import decimal_mark, parse_numbers
 from ipfr_support.tables.times import iso_date, parse_stamps
 
 LOAD, SUPPLY = "load_mw", "total supply"
+MAX_DOWNLOAD_ROWS = 2_000_000
 PACIFIC = "America/Los_Angeles"
 _WORDS = {LOAD: {"load", "demand", "consumption"}, "wind": {"wind"}, "pv": {"pv", "solar"}}
 _FILLERS = {"mw", "mwh", "gw", "kw", "pu", "current", "actual", "system", "total"}
@@ -61,7 +62,7 @@ def read_download(path: Path, profiles: Collection[str], day: float | None) -> D
         sheets = list(read_workbook(path, expected).values())
         raw = max(sheets, key=lambda sheet: len(sheet.rows) * len(sheet.headers))
     else:
-        raw = read_table(path, expected)
+        raw = read_table(path, expected, max_rows=MAX_DOWNLOAD_ROWS)
     Report(list(raw.problems)).raise_any()
     if not len(raw.rows):
         raise InputError(Problem(raw.file, "there are no rows of data", "Download it again"))

@@ -146,7 +146,8 @@ def by_minute(
     values, starts = _usable(samples), samples["elapsed"].to_numpy()
     name, written = series.quantity, samples["value"].to_numpy()
     for i in np.flatnonzero(samples["spike"]):
-        fate = "left out" if np.isnan(values[i]) else "kept: check it"
+        kept = "set to 0" if written[i] < 0 else "kept: check it"
+        fate = "left out" if np.isnan(values[i]) else kept
         note("spike", f"{name} of {written[i]:g} is far from its neighbours; {fate}.", starts[i])
     if len(raised := np.flatnonzero(values > written)):
         text = (

@@ -11,6 +11,7 @@ from ipfr_support.case.importers.notes import Note
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables import RawTable, Report, key
 from ipfr_support.tables.columns import parse_text
+from ipfr_support.tables.numbers import parse_numbers
 from ipfr_support.tables.times import parse_stamps
 
 TIME_HEADERS = frozenset(
@@ -18,6 +19,9 @@ TIME_HEADERS = frozenset(
     | {"time_stamp", "date_time", "timestamp_hour_ending", "intervalstarttime_gmt", "opr_dt"}
 )
 _COUNTER = re.compile(r"(opr_|settlement_|delivery_)?(hour|hr|he|period|interval)(_?(end|beg).*)?")
+_NUMERIC_TIME = re.compile(
+    r"(unix_|local_|utc_)?(date_?time|time_?stamp|time|date|day)(_utc|_gmt)?"
+)
 _ENDING = re.compile(r"ending|(^|_|interval)end(time|_|$)|^he$")
 
 
@@ -71,7 +75,10 @@ def read_timeline(raw: RawTable, month_first: bool | None, notes: list[Note]) ->
     minute = stamps.minute
     if counters:
         minute = _count_minutes(names[source], parse_text(raw.columns[source]), stamps.day)
-        ending = np.nanmin(minute) > 0 and "beg" not in names[source]
+        ending = ending or (not (minute == 0).any() and "beg" not in names[source])
+        minute[ending & (minute == 0)] = np.nan
+        text = f"{raw.headers[source]!r} counts from {int(ending)} at midnight."
+        notes.append(Note("assumed", raw.file, text))
     # Some programs write a bare date for midnight.
     minute = np.where(np.isnan(minute) & np.isfinite(stamps.day) & (not dates), 0, minute)
     unknown = np.isnan(minute) | (np.isnan(stamps.day) & np.isfinite(stamps.day).any())
@@ -79,9 +86,10 @@ def read_timeline(raw: RawTable, month_first: bool | None, notes: list[Note]) ->
     offset = stamps.offset
     if np.isnan(offset).all() and re.search("(^|_)(utc|gmt)($|_)", names[source]):
         offset = np.zeros(len(offset))
-    if np.isnan(offset).any() and np.isfinite(offset).any():
-        message, remedy = "some stamps give a time zone, but not this", "Write them all alike"
-        row = int(raw.rows[np.isnan(offset)][0])
+    zoned = np.isfinite(offset)
+    if zoned.any() and not (zoned.all() and np.ptp(offset) <= 120):
+        message, remedy = "the stamps disagree about their time zone", "Write them all alike"
+        row = int(raw.rows[np.argmax(offset != offset[0])])
         raise InputError(Problem(raw.file, message, remedy, row, raw.headers[source]))
     if not ending and not counters and _runs_to_midnight(stamps.day, minute):
         ending = True
@@ -97,17 +105,21 @@ def _kind(name: str, cells: np.ndarray) -> str:
     sample = sample[sample != ""]
     if not len(sample):
         return ""
-    numeric = np.mean([bool(re.fullmatch(r"[-+]?[\d.,]+", text)) for text in sample]) > 0.5
+    numeric = (
+        np.mean([bool(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text)) for text in sample]) > 0.5
+    )
     if numeric and _COUNTER.fullmatch(name):
         return "counter"
+    # 25000 is a spreadsheet's date only under a header such as 'date', never 'real-time load'.
     dotted = re.fullmatch(r"\d+\.\d+\.\d+", sample[0])
-    if numeric and not dotted and not re.search("time|date|^day$", name):
+    if numeric and not dotted and not _NUMERIC_TIME.fullmatch(name):
         return ""
     stamps = parse_stamps(sample, month_first=True)
     dated, timed = np.isfinite(stamps.day).mean() > 0.5, np.isfinite(stamps.minute).mean() > 0.5
     if dated:
         return "stamp" if (timed and np.nanmax(stamps.minute) > 0) or _is_stamp(name) else "date"
-    return "clock" if timed else ""
+    # 0.50 could be half an hour or 50 minutes.
+    return "clock" if timed and not (numeric and re.search("[.,]", "".join(sample))) else ""
 
 
 def _is_stamp(name: str) -> bool:
@@ -116,9 +128,10 @@ def _is_stamp(name: str) -> bool:
 
 def _count_minutes(name: str, texts: np.ndarray, days: np.ndarray) -> np.ndarray:
     """Hours last an hour. Periods share out a usual day."""
-    counts = np.array([float(text) if text.isdecimal() else np.nan for text in texts])
-    if not re.search("period|interval", name):
-        return counts * 60
+    counts, _ = parse_numbers(texts, ".")
+    counts[(counts < 0) | (counts > 300) | (np.floor(counts) != counts)] = np.nan
+    if not re.search("period|interval", name) or np.isnan(counts).any():
+        return np.where(counts > 25, np.nan, counts * 60)
     order = np.argsort(days, kind="stable")
     starts = np.unique(days[order], return_index=True)[1]
     usual = np.median(np.fmax.reduceat(counts[order], starts)) + (np.nanmin(counts) == 0)
@@ -139,7 +152,7 @@ def _refuse(raw: RawTable, column: int, reasons: dict[int, str], unknown: np.nda
         remedy = "Write it as 2024-03-31 13:00, or remove the row"
         if "month first" in reasons.get(i, ""):
             remedy = "Write the dates as YYYY-MM-DD, or name the day with --date"
-        return reasons.get(i, "the date or time is missing"), remedy
+        return reasons.get(i, "the date or time is missing or impossible"), remedy
 
     report = Report()
     report.cells(raw.file, raw.rows, raw.headers[column], np.flatnonzero(unknown), explain)
