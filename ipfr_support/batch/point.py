@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import os
 import tempfile
 import time
@@ -15,6 +14,7 @@ from typing import Any
 
 import highspy
 import nbformat
+import numpy as np
 import pandas as pd
 from nbformat import NotebookNode
 
@@ -157,7 +157,7 @@ def print_row(variables: dict[str, Any]) -> None:
 
 
 def figures(result: Result) -> Row:
-    """A whole result in one row. A service's price is its payment per unit cleared, per hour."""
+    """A whole result in one row. Service prices are weighted by the amounts cleared, if any."""
     summary, worst = result.summary, result.frequency.max()
     limits = summary["settings"]["security"]
     row = {
@@ -169,11 +169,9 @@ def figures(result: Result) -> Row:
         "energy_price_per_mwh": result.energy_prices["price_per_mwh"].mean(),
     }
     for service, column in _SERVICE_PRICES.items():
-        sold = result.service_prices[result.service_prices["service"] == service]
-        cleared = sold["quantity"].sum()
-        row[column] = (
-            (sold["price"] * sold["quantity"]).sum() / cleared if cleared > 0 else math.nan
-        )
+        sold = result.service_prices[result.service_prices["service"].str.endswith(service)]
+        weights = sold["quantity"] if sold["quantity"].sum() > 0 else None
+        row[column] = np.average(sold["price"], weights=weights) if len(sold) else np.nan
     for name, unit in (("rocof", "hz_per_s"), ("nadir", "hz"), ("qss", "hz")):
         row[f"worst_{name}_{unit}"] = worst[f"{name}_{unit}"]
         row[f"limit_{name}_{unit}"] = limits[f"{name}_max_{unit}"]

@@ -58,8 +58,10 @@ def on_local_cores(function: Callable[[Any], Any], tasks: Mapping[str, Any], job
                     idle.append(worker)
                     yield key, future.exception() or future.result()
     finally:
-        for worker in idle + [worker for _, worker in running.values()]:
+        for _, worker in running.values():
             worker.shutdown(kill_workers=True)
+        for worker in idle:
+            worker.shutdown()
 
 
 def _start_worker() -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -74,7 +75,10 @@ def clear(arguments: Namespace) -> int:
     overrides = _once_each(arguments.set + pricing, "--set")
     case = api.load_case(arguments.case, day=arguments.day, overrides=overrides)
     out = arguments.out
-    require_writable(out.parent if out.suffix.lower() == ".xlsx" else out)
+    workbook = out.suffix.lower() == ".xlsx"
+    if workbook and out.is_dir():
+        raise InputError(Problem(str(out), "this is a folder", "Give the workbook another name"))
+    require_writable(out.parent if workbook else out)
     result = api.clear(
         case,
         security=not arguments.no_security,
@@ -153,6 +157,8 @@ def new(arguments: Namespace) -> int:
 
 
 def sweep(arguments: Namespace) -> int:
+    # Pyomo holds a lock in each worker. After Ctrl-C Python frees them, and need not say so.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker:UserWarning")
     shorthands = {"market.pricing": arguments.pricing, "market.gap": arguments.gap}
     axes = arguments.set + [(k, [v]) for k, v in shorthands.items() if v is not None]
     parameters: dict[str, list[str]] = {}

@@ -34,7 +34,8 @@ def plot_sweep(
     columns = columns[:_MOST_PANELS]
     across = min(len(columns), 2 if len(columns) == 4 else 3)
     down = math.ceil(len(columns) / across)
-    figure = Figure(figsize=(max(3.0 * across, 7.5), 2.1 * down + 0.8), layout="constrained")
+    figure = Figure(figsize=(max(3.0 * across, 7.5), 2.2 * down + 0.6))
+    figure.set_layout_engine("constrained", hspace=0.08)
     table = table.assign(**{x: _positions(table[x])})
     if table[x].dtype.kind in "ifM":
         table = table.sort_values(x, kind="stable")

@@ -3,7 +3,7 @@
 import io
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.pyplot as plt
 from cycler import cycler
 from matplotlib.figure import Figure
 
@@ -59,7 +59,8 @@ STYLE: dict[Any, Any] = {
 
 def use_style() -> None:
     """Give all later matplotlib figures the look of the course."""
-    mpl.rcParams.update(STYLE)
+    plt.close(plt.figure())  # Jupyter learns to show figures only when the first one is made
+    plt.rcParams.update(STYLE)
 
 
 def plain(text: object) -> str:

@@ -20,3 +20,26 @@ def make_notebook(tmp_path, monkeypatch):
         return path
 
     return make
+
+
+@pytest.fixture
+def tiny(tmp_path):
+    """A case folder small enough to solve by hand.
+
+    RoCoF needs H ≥ 10 / (2 × 0.5) = 10 MW·s/Hz and each unit has 4 × 100 / 50 = 8, so both must
+    run. For 60 MW the dear one stays at its minimum: 40 × 10 + 20 × 30 = 1000 an hour, against
+    600 without security.
+    """
+    folder = tmp_path / "tiny"
+    (folder / "days").mkdir(parents=True)
+    (folder / "case.toml").write_text(
+        'name = "tiny"\n[security]\ndisturbance_mw = 10\nnadir_max_hz = 1\nqss_max_hz = 0.5\n'
+    )
+    (folder / "generators.csv").write_text(
+        "name,bus,p_min_mw,p_max_mw,energy_cost,inertia_constant_s,droop_pu,governor_time_s\n"
+        "cheap,1,0,100,10,4,0.05,2\n"
+        "dear,1,20,100,30,4,0.05,2\n"
+    )
+    for name, load_mw in {"profiles": 60, "days/light": 40, "days/heavy": 70}.items():
+        (folder / f"{name}.csv").write_text(f"period,load_mw\n1,{load_mw}\n")
+    return folder
