@@ -1,3 +1,4 @@
+import functools
 import os
 from pathlib import Path
 
@@ -13,3 +14,16 @@ def outside_data():
     if not folder.is_dir():
         pytest.skip("the outside test data is not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def bundled_day():
+    """A function giving the case and the result of an ieee30 day, cleared once."""
+    from ipfr_support import clear, load_case
+
+    @functools.cache
+    def cleared(day):
+        case = load_case("ieee30", day=day)
+        return case, clear(case)
+
+    return cleared

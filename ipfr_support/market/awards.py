@@ -54,7 +54,7 @@ class Awards:
         on = value("on").round()
         power_mw, droop = on * value("power"), on * value("droop")
         if not inputs.security:
-            # Nothing is bought, but a running governor answers with the headroom it happens to have.
+            # Nothing is bought, but a running governor answers with whatever headroom it has.
             room = (generators.p_max_mw - power_mw) / inputs.limits.nadir_max_hz
             droop = on * np.minimum(generators.droop_max_mw_per_hz[:, None], room)
         inverter = [value(f"inverter_{name}") for name in ("power", "inertia", "droop")]
@@ -110,7 +110,7 @@ class Awards:
         inertia = machine * ders.inertia_mws_per_hz, ~machine * ders.inertia_mws_per_hz
         amounts = (ders.on, ders.energy_mw, *inertia, ders.droop_mw_per_hz)
         labels = table[["vpp", "name"]].rename(columns={"name": "der"})
-        return by_period(labels, **dict(zip(_AMOUNTS, amounts, strict=True))).astype({"on": int})
+        return by_period(labels, **dict(zip(_AMOUNTS, amounts, strict=True)))
 
 
 _AMOUNTS = (

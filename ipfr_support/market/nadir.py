@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..dynamics import fit_planes, strength, tangent_planes
-from .inputs import SYNC_INERTIA, VIRTUAL_INERTIA, Inputs
+from .inputs import FAST_DROOP, SYNC_INERTIA, VIRTUAL_INERTIA, Inputs
 from .solver import Point, Solver
 
 # Tangents approach the true surface from outside, so they must aim slightly past it.
 MARGIN = 1e-4
+SLACK = 0.8 * MARGIN
 _WASTE = 1e-3
 _MAX_RETIRED = 6
 _FITTED_PLANES = 12
@@ -52,7 +53,7 @@ class NadirPlanes:
         amounts = np.maximum(point.values[self.solver["amount"]], 0)
         trace = 1e-6 * self.inputs.requirement[2]
         amounts[:, SYNC_INERTIA] += trace * (amounts @ self.inputs.rocof_weight < trace)
-        amounts[:, 2] += trace * (amounts @ self.inputs.qss_weight < trace)
+        amounts[:, FAST_DROOP] += trace * (amounts @ self.inputs.qss_weight < trace)
         return amounts
 
     def strength(self, point: Point) -> np.ndarray:
@@ -121,7 +122,7 @@ class NadirPlanes:
         mixes = np.minimum(most, 2 * nadir[:, None]) * rng.uniform(-0.2, 1, (2000, len(most)))
         mixes = np.maximum(mixes, 0)
         mixes[:, SYNC_INERTIA] = np.maximum(mixes[:, SYNC_INERTIA], rocof)
-        mixes[:, 2] += 1e-6 * nadir
+        mixes[:, FAST_DROOP] += 1e-6 * nadir
         droop = inputs.qss_weight > 0
         mixes[:, droop] *= np.maximum(qss / (mixes @ inputs.qss_weight), 1)[:, None]
         found = strength(inputs.services, mixes)

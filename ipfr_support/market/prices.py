@@ -1,4 +1,4 @@
-"""Prices from the duals of an LP: nodal energy prices, and (37)-(42) per cleared unit of service."""
+"""Prices from the duals of an LP: nodal for energy, and (37)-(42) per cleared unit of service."""
 
 from __future__ import annotations
 

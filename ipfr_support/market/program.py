@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from .inputs import Inputs
 from .lines import LineLimits
 from .model import build_model
-from .nadir import MARGIN, NadirPlanes
+from .nadir import MARGIN, SLACK, NadirPlanes
 from .solver import OutOfTime, Point, Solver
 
 _OVERLAP_MW = 1e-6
@@ -32,7 +33,7 @@ class Program:
         self.need = inputs.requirement * (1 + np.array([[1e-10], [1e-10], [MARGIN]]))
         self.solver.set_bounds(self.solver["need"], self.need, self.need)
 
-    def add_broken(self, point: Point, *, slack: float, retire: bool = False) -> bool:
+    def add_broken(self, point: Point, *, slack: float = SLACK, retire: bool = False) -> bool:
         """Add the line limits and tangents that `point` breaks; says whether there were any."""
         changed = self.lines.add_broken(point)
         if not self.nadir.fitted:
@@ -50,6 +51,16 @@ class Program:
             if rounds > _MAX_ROUNDS:
                 raise RuntimeError("The nadir planes do not converge.")
         return point
+
+    @contextmanager
+    def committed(self, commitment: Point) -> Iterator[None]:
+        """Hold every on/off status as `commitment` has it."""
+        solver = self.solver
+        status = np.setdiff1d(self.whole, solver["charging"])
+        fixed = commitment.values[status].round()
+        # Holding the directions free undoes, afterwards, whatever `hold_directions` fixes.
+        with solver.holding(status, fixed, fixed), solver.holding(solver["charging"], 0, 1):
+            yield
 
     def overlaps(self, point: Point) -> np.ndarray:
         """Where storage charges and discharges at once, as units × periods."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -12,8 +11,6 @@ from typing import Any
 import pandas as pd
 
 from .. import tables
-from ..errors import InputError, Problem
-from ..tables import Column, RawTable, Report
 
 FORMAT_VERSION = 1
 
@@ -32,7 +29,9 @@ _COLUMNS = {
     "violations": "check period element value allowed unit",
 }
 _TEXT = {"unit", "kind", "vpp", "der", "line", "bus", "service", "check", "element"}
-_MONEY = ("total_cost", "load_payment", "congestion_rent")
+_NEEDED: dict[str, Any] = {"secure": bool, "day": str | None, "overrides": dict}
+_NEEDED |= dict.fromkeys(("total_cost", "load_payment", "congestion_rent"), int | float)
+_REDO = "Restore the file, or clear the case again"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,13 +54,14 @@ class Result:
 
     def __repr__(self) -> str:
         verdict = "secure" if self.summary.get("secure") else "not secure"
-        return f"<Result of {self.summary.get('case')!r}: {self.summary['total_cost']:,.2f}, {verdict}>"
+        cost = self.summary["total_cost"]
+        return f"<Result of {self.summary.get('case')!r}: cost {cost:,.2f}, {verdict}>"
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a folder, or a workbook if `path` ends in .xlsx. An earlier result is replaced
         whole or not at all; other files in the folder are left alone."""
         path, frames = Path(path), {name: getattr(self, name) for name in _COLUMNS}
-        if path.suffix.lower() == ".xlsx":
+        if tables.is_workbook(path):
             entries = [(key, json.dumps(value)) for key, value in self.summary.items()]
             summary = pd.DataFrame(entries, columns=["key", "json"])
             tables.write_workbook(path, {"summary": summary} | frames)
@@ -73,4 +73,54 @@ class Result:
 
 def load_result(path: str | PathLike[str]) -> Result:
     """Read a saved result, a folder or a workbook, without solving anything."""
-    raise NotImplementedError
+    path = Path(path)
+    headers = {name for names in _COLUMNS.values() for name in names.split()} | {"key", "json"}
+    if tables.is_workbook(path):
+        raws = tables.read_workbook(path, headers)
+        for name in ("summary", *_COLUMNS):
+            if name not in raws:
+                raise InputError(Problem(path.name, f"there is no sheet {name!r}", _REDO))
+        entries = tables.convert(raws["summary"], [Column("key", "text"), Column("json", "text")])
+        members = (f"{json.dumps(key)}: {value}" for key, value in entries.to_numpy())
+        summary = _read_summary(raws["summary"].file, f"{{{', '.join(members)}}}")
+    else:
+        if not (path / "summary.json").is_file():
+            remedy = "Give the folder or workbook that `ipfr clear` wrote"
+            raise InputError(Problem(str(path), "there is no result here", remedy))
+        summary = _read_summary("summary.json", tables.read_text(path / "summary.json"))
+        raws = {name: tables.read_table(path / f"{name}.csv", headers) for name in _COLUMNS}
+    report = Report()
+    frames = {name: _read_frame(name, raws[name], report) for name in _COLUMNS}
+    report.raise_any()
+    frames["violations"] = frames["violations"].astype({"period": "Int64"})
+    return Result(summary, **frames)
+
+
+def _read_summary(file: str, text: str) -> dict[str, Any]:
+    try:
+        summary = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(Problem(file, f"not JSON ({error.msg})", _REDO, error.lineno)) from None
+    version = summary.get("format_version") if isinstance(summary, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        message = f"format version {version} is newer than {FORMAT_VERSION}, the last one known"
+        raise InputError(Problem(file, message, "Upgrade ipfr-support"))
+    if version != FORMAT_VERSION:
+        raise InputError(Problem(file, "format_version is missing or wrong", _REDO))
+    for key, kind in _NEEDED.items():
+        if key not in summary or not isinstance(summary[key], kind):
+            raise InputError(Problem(file, f"{key} is missing or of the wrong kind", _REDO))
+    return summary
+
+
+def _read_frame(table: str, raw: RawTable, report: Report) -> pd.DataFrame:
+    def column(name: str) -> Column:
+        optional = table == "violations" or name == "stored_mwh"
+        if name in _TEXT:
+            return Column(name, "text", "" if optional else None)
+        if name in ("period", "island"):
+            return Column(name, "integer", math.nan if optional else None, low=1, high=1e9)
+        return Column(name, default=math.nan if optional else None)
+
+    columns = [column(name) for name in _COLUMNS[table].split()]
+    return tables.convert(raw, columns, report).reset_index(drop=True)

@@ -16,6 +16,15 @@ from scipy import sparse
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+LARGE_MIP = 600  # binary variables
+_WORTHWHILE_WHEN_LARGE = (
+    "mip_allow_restart",
+    "mip_find_analytic_centre",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_root_reduced_cost",
+)
 
 
 class OutOfTime(Exception):
@@ -116,6 +125,7 @@ class Solver:
     def solve_lp(self) -> Point | None:
         """None when infeasible."""
         self._highs.setOptionValue("time_limit", np.inf)
+        self._highs.setOptionValue("objective_target", -np.inf)
         self._highs.run()
         if self._highs.getModelStatus() != _Status.kOptimal:
             # Only a solve from scratch may call the problem infeasible.
@@ -130,7 +140,13 @@ class Solver:
         return Point(np.array(solution.col_value), np.array(solution.row_dual), cost, cost)
 
     def solve_mip(
-        self, whole: np.ndarray, *, gap: float, deadline: float, start: Point | None = None
+        self,
+        whole: np.ndarray,
+        *,
+        gap: float,
+        deadline: float,
+        start: Point | None = None,
+        good_enough: float = -np.inf,
     ) -> Point | None:
         """None when infeasible. `deadline` is on the clock of `time.monotonic`."""
         if not len(whole):
@@ -141,8 +157,11 @@ class Solver:
         highs = self._highs
         highs.setOptionValue("mip_rel_gap", gap)
         highs.setOptionValue("time_limit", remaining_s)
-        for option, value in MIP_OPTIONS.items():
-            highs.setOptionValue(option, value)
+        highs.setOptionValue("objective_target", good_enough)
+        # On a small fleet the search tree is done sooner than these heuristics and restarts are.
+        for option in _WORTHWHILE_WHEN_LARGE:
+            highs.setOptionValue(option, len(whole) > LARGE_MIP)
+        basis = highs.getBasis()
         highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
         highs.clearSolver()
         if start is not None:
@@ -154,7 +173,7 @@ class Solver:
             status, info = highs.getModelStatus(), highs.getInfo()
             if status in _INFEASIBLE:
                 return None
-            if status not in (_Status.kOptimal, _Status.kTimeLimit):
+            if status not in (_Status.kOptimal, _Status.kObjectiveTarget, _Status.kTimeLimit):
                 raise RuntimeError(f"HiGHS stopped: {highs.modelStatusToString(status)}")
             if info.primal_solution_status != highspy.kSolutionStatusFeasible:
                 raise OutOfTime
@@ -164,6 +183,5 @@ class Solver:
         finally:
             highs.changeColsIntegrality(len(whole), whole, np.zeros(len(whole), dtype=np.uint8))
             highs.clearSolver()
-
-
-MIP_OPTIONS: dict[str, object] = {}
+            if basis.valid:
+                highs.setBasis(basis)

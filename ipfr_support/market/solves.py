@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .awards import Awards, machine_totals, whole_machines
+from .commitment import commit
 from .diagnosis import explain, out_of_time
 from .inputs import Inputs
-from .nadir import MARGIN
+from .nadir import SLACK
 from .prices import Prices, read_prices
 from .program import Program
 from .solver import OutOfTime, Point
 from .verification.frequency import Responders
 
-_SLACK = 0.8 * MARGIN
 _MAX_TIGHTENINGS = 12
 _QUICK_STATES = 40  # between solves the DERs are grouped; the final verification is not
 
@@ -51,7 +49,7 @@ def solve(inputs: Inputs, *, gap: float, deadline: float) -> Solution:
 def _solve(program: Program, gap: float, deadline: float) -> Solution | None:
     inputs, solver = program.inputs, program.solver
     relaxed = program.converge(
-        lambda point: program.add_broken(point, slack=_SLACK, retire=True), deadline=deadline
+        lambda point: program.add_broken(point, retire=True), deadline=deadline
     )
     if relaxed is None:
         raise explain(program, deadline)
@@ -82,53 +80,6 @@ def _solve(program: Program, gap: float, deadline: float) -> Solution | None:
     return None
 
 
-def commit(program: Program, relaxed: Point, gap: float, deadline: float) -> Point | None:
-    """The SCUC, to within `gap`. None when infeasible.
-
-    A MIP solution may break constraints that the MIP did not hold yet. Its commitment is then
-    dispatched with them, and if that is still within the gap no second MIP is needed.
-    """
-    best: Point | None = None
-    bound = relaxed.cost
-    program.lines.add_near(relaxed, 0.8)
-    while True:
-        try:
-            found = program.solver.solve_mip(program.whole, gap=gap, deadline=deadline, start=best)
-        except OutOfTime:
-            if best is None:
-                raise
-            return replace(best, bound=bound, timed_out=True)
-        if found is None:
-            return best and replace(best, bound=bound)
-        bound = max(bound, found.bound)
-        complete = not (program.add_broken(found, slack=_SLACK) | program.forbid_overlaps(found))
-        candidate = found if complete else _repair(program, found)
-        if candidate is not None and (best is None or candidate.cost < best.cost):
-            best = candidate
-        if best is not None:
-            close = best.cost - bound <= gap * abs(best.cost) + 1e-6
-            if close or complete or found.timed_out:
-                return replace(best, bound=bound, timed_out=found.timed_out and not close)
-
-
-def _repair(program: Program, commitment: Point) -> Point | None:
-    with _committed(program, commitment):
-        return program.converge(
-            lambda point: (
-                program.add_broken(point, slack=_SLACK) | program.hold_directions(point, commitment)
-            )
-        )
-
-
-@contextmanager
-def _committed(program: Program, commitment: Point) -> Iterator[None]:
-    solver = program.solver
-    status = np.setdiff1d(program.whole, solver["charging"])
-    fixed = commitment.values[status].round()
-    with solver.holding(status, fixed, fixed), solver.holding(solver["charging"], 0, 1):
-        yield
-
-
 def dispatch(
     program: Program, commitment: Point, running: list[np.ndarray], responders: Responders | None
 ) -> tuple[Point | None, np.ndarray]:
@@ -146,11 +97,11 @@ def dispatch(
             return False
         awards = Awards(inputs, solver, point, running)
         found = _true_strength(inputs, responders, awards)
-        short = found < program.need[2] * (1 - _SLACK)
+        short = found < program.need[2] * (1 - SLACK)
         ratio = np.minimum(program.need[2] / np.maximum(found, 1e-12), 2.0)
         weakness[short] = np.maximum(weakness, ratio)[short]
         if not nadir.fitted:
-            return nadir.refine(point, found, slack=_SLACK, retire=True)
+            return nadir.refine(point, found, slack=SLACK, retire=True)
         raised = solver.lower[need] * np.where(short, ratio, 1.0)
         solver.set_bounds(need, raised, raised)
         return bool(short.any())
@@ -159,7 +110,7 @@ def dispatch(
     nadir.allow_retiring()
     solver.set_row_bounds(solver["follow"], -np.inf, np.inf)
     with (
-        _committed(program, commitment),
+        program.committed(commitment),
         solver.holding(solver["totals"], totals, totals),
         solver.holding(need, program.need[2], program.need[2]),
     ):
