@@ -59,7 +59,7 @@ def apply_changes(
             elif name.partition(".")[0] in TABLES and name.count(".") >= 2:
                 name, value = _set_cells(tables, str(given), value)
             else:
-                raise ValueError("there is no such key", _suggest_key(name))
+                raise ValueError("there is no such key", _suggest_key(str(given)))
         except ValueError as error:
             report.add(f"override {given}", *error.args)
             continue
@@ -129,6 +129,10 @@ def _set_cells(tables: Tables, given: str, value: Any) -> tuple[str, Any]:
         value = _number(value, percent=column in fractions)
         # JSON has neither NaN nor infinity.
         recorded = value if math.isfinite(value) else str(value).replace("nan", "")
+    if unit != "*" and (most := SERVICES.get(column, "")) in frame:
+        # As in a file, a price for a service that was not offered offers it.
+        unoffered = chosen & (old == 0) & (frame[most] == 0)
+        frame = frame.assign(**{most: frame[most].mask(unoffered)})
     tables[table] = frame.assign(**{column: np.where(chosen, value, old)})
     return f"{table}.{unit}.{column}", recorded
 

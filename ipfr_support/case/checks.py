@@ -70,6 +70,8 @@ def check(draft: Draft) -> None:
         profiles = [name for name in draft.tables["profiles"] if name not in NOT_PROFILES]
         for table in ("generators", "renewables", "ders"):
             draft.refer(table, "profile", profiles, "profile")
+    if not draft.all_read:
+        return  # The units that the offers name may be in a table that could not be opened.
     if len(draft.tables["offers"]):
         _steps(draft)
     if len(draft.tables["period_offers"]):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import tomli_w
 
-from ipfr_support.case.schema import TABLES
+from ipfr_support.case.schema import SERVICES, TABLES
 from ipfr_support.case.settings import Settings, flatten
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables import is_workbook, write_folder, write_workbook
@@ -50,7 +50,11 @@ def save_case(
 
 
 def _editable(name: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """Leave a limit empty where there is none."""
+    """Leave a limit empty where there is none, and so too a service that is not offered."""
+    for cost, most in SERVICES.items():
+        if most in frame:
+            offered = (frame[cost] > 0) | (frame[most] > 0)
+            frame = frame.assign(**{c: frame[c].where(offered) for c in (cost, most)})
     limits = [column.name for column in TABLES[name].columns if column.default == math.inf]
     return frame.assign(**{limit: frame[limit].replace(math.inf, math.nan) for limit in limits})
 

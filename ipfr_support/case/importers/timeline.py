@@ -118,8 +118,9 @@ def _kind(name: str, cells: np.ndarray) -> str:
     dated, timed = np.isfinite(stamps.day).mean() > 0.5, np.isfinite(stamps.minute).mean() > 0.5
     if dated:
         return "stamp" if (timed and np.nanmax(stamps.minute) > 0) or _is_stamp(name) else "date"
-    # 0.50 could be half an hour or 50 minutes.
-    return "clock" if timed and not (numeric and re.search("[.,]", "".join(sample))) else ""
+    # Day 6 is not six o'clock, and 0.50 could be half an hour or 50 minutes.
+    doubtful = numeric and ("time" not in name or re.search("[.,]", "".join(sample)))
+    return "clock" if timed and not doubtful else ""
 
 
 def _is_stamp(name: str) -> bool:

@@ -1,0 +1,172 @@
+"""MATPOWER files, checked against their own numbers and a separate DC power flow."""
+
+import re
+
+import numpy as np
+import pytest
+
+from ipfr_support import InputError, clear, load_case, new_case
+from ipfr_support.case.importers.costs import make_offer
+
+ODD = """function mpc = odd
+% mpc.baseMVA = 1; Zürich
+mpc.version = '2';
+mpc.baseMVA = 50;
+%{
+mpc.bus = [ 1 3 999 0 0 ];
+%}
+mpc.bus = [
+    10, 3,   0, 0, 0;
+    20, 1, 120, 0, 2;   % a shunt
+    35, 1, -12, 0, 0;
+    40, 4,  50, 0, 0;   50, 1, 7, 0, 0;
+    60, 2,  10, ...
+        0, 0;
+];
+mpc.gen = [
+    10 0 0 0 0 1 100 1 200 20;
+    35 0 0 0 0 1 100 1 100 -5;
+    20 0 0 0 0 1 100 0 500 0;
+    20 0 0 0 0 1 100 1 0 0;
+    60 0 0 0 0 1 100 1 40 0;
+];
+mpc.branch = [
+    10 20 0 0.10 0 70 0 0 0    0 1;
+    10 35 0 0.20 0 0  0 0 0.95 3 1;
+    35 20 0 -0.02 0 0 0 0 0    0 1;
+    20 50 0 0.10 0 0  0 0 0    0 0;
+    20 40 0 0.10 0 0  0 0 0    0 1;
+];
+mpc.gencost = [
+    2 100 30 3 0.01 10 50 0 0 0;
+    1 0 0 3 0 0 50 1000 100 2500;
+    2 0 0 2 1 0 0 0 0 0;
+    2 0 0 2 1 0 0 0 0 0;
+    2 0 0 2 40 0 0 0 0 0;
+];
+"""
+
+
+def import_text(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "odd.m").write_text(text, encoding=encoding)
+    notes = new_case(tmp_path / "case", matpower=tmp_path / "odd.m")
+    return load_case(tmp_path / "case"), " ".join(notes["note"])
+
+
+def dc_flows(branches, base_mva, injection_mw):
+    """Flows from rows of (from, to, x, tap, shift) and a dict of each bus's injections."""
+    buses = list(injection_mw)
+    incidence = np.zeros((len(branches), len(buses)))
+    for row, (start, end, *_) in enumerate(branches):
+        incidence[row, [buses.index(start), buses.index(end)]] = 1, -1
+    x, tap, shift = np.array(branches)[:, 2:].T
+    b = base_mva / (x * np.where(tap == 0, 1, tap))
+    driven = (b * np.radians(shift))[:, None]
+    power = np.array(list(injection_mw.values())) + incidence.T @ driven
+    angles = np.linalg.lstsq(incidence.T @ (b[:, None] * incidence), power, rcond=None)[0]
+    return b[:, None] * (incidence @ angles) - driven
+
+
+def cleared_flows(case, load_mw):
+    """Clear a case, and return its flows with the injections that the given bus loads imply."""
+    result = clear(case)
+    assert result.summary["secure"]
+    shape = (case.profiles["load_mw"] / case.profiles["load_mw"].max()).to_numpy()
+    injection_mw = {bus: -mw * shape for bus, mw in load_mw.items()}
+    for unit, bus in case.generators[["name", "bus"]].to_numpy():
+        output = result.schedule["energy_mw"][result.schedule["unit"] == unit]
+        injection_mw[int(bus)] = injection_mw[int(bus)] + output.to_numpy()
+    flows = result.flows.pivot(index="line", columns="period", values="flow_mw")
+    return flows.loc[case.lines["line"]].to_numpy(), injection_mw
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "mac_roman"])
+def test_every_oddity_is_handled_and_noted(tmp_path, encoding):
+    case, notes = import_text(tmp_path, ODD, encoding)
+    assert case.settings.base_mva == 50
+    assert case.buses["bus"].tolist() == ["10", "20", "35", "50", "60"]
+    peak_mw = case.buses["load_share"] * case.profiles["load_mw"].max()
+    assert peak_mw.tolist() == pytest.approx([0, 122, -12, 0, 10])
+    assert case.lines["limit_mw"].tolist() == [70, np.inf, np.inf]
+    assert case.lines["tap_ratio"].tolist() == [1, 0.95, 1]
+    columns = ["name", "p_min_mw", "startup_cost", "no_load_cost"]
+    expected = [["G1", 20, 130, 50], ["G2", 0, 0, 0], ["G5", 0, 0, 0]]
+    assert case.generators[columns].to_numpy().tolist() == expected
+    assert case.offers.iloc[-2:, :3].to_numpy().tolist() == [["G2", 50, 20], ["G2", 100, 30]]
+    for said in ("service: G3", "capacity: G4", "service: L4", "connect: 40", "7 MW of load"):
+        assert said in notes
+    assert "inertia_constant_s = 5" in notes and "3 islands" in notes
+
+
+def test_taps_shifts_and_islands_give_the_flows_of_a_dc_power_flow(tmp_path):
+    case, _ = import_text(tmp_path, ODD)
+    flows, injection_mw = cleared_flows(case, {10: 0, 20: 122, 35: -12, 60: 10})
+    branches = [(10, 20, 0.1, 0, 0), (10, 35, 0.2, 0.95, 3), (35, 20, -0.02, 0, 0)]
+    np.testing.assert_allclose(flows, dc_flows(branches, 50, injection_mw), atol=1e-4)
+
+
+def test_load_that_leaves_no_headroom_is_scaled_and_noted(tmp_path):
+    case, notes = import_text(tmp_path, ODD.replace("120, 0, 2", "340, 0, 2"))
+    assert case.profiles["load_mw"].max() == pytest.approx(0.9 * 340)
+    assert "leaves no room for droop" in notes
+
+
+@pytest.mark.parametrize(
+    ("row", "curve"),
+    [
+        ([2, 0, 0, 3, 0.01, 10, 50], lambda p: 0.01 * p**2 + 10 * p + 50),
+        ([2, 0, 0, 4, 1e-4, 0, 5, 0], lambda p: 1e-4 * p**3 + 5 * p),
+        ([1, 0, 0, 3, 20, 900, 60, 1300, 100, 2100], lambda p: max(700 + 10 * p, 100 + 20 * p)),
+        ([1, 0, 0, 2, 20, 100, 80, 1300], lambda p: 20 * p - 300),
+    ],
+)
+def test_steps_cost_what_the_curve_does_at_their_ends(row, curve):
+    offer = make_offer(row, 20, 100)
+    totals = offer.no_load_cost + np.cumsum(offer.costs * np.diff(offer.ends_mw, prepend=0))
+    assert totals == pytest.approx([curve(p) for p in offer.ends_mw])
+    assert offer.ends_mw[-1] == 100 and offer.no_load_cost >= 0 and not offer.bent
+
+
+def test_a_concave_curve_is_levelled_and_says_so():
+    offer = make_offer([1, 0, 0, 3, 0, 0, 50, 1500, 100, 2000], 0, 100)
+    assert (offer.costs.tolist(), offer.bent) == ([20], True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        ("mpc.gencost", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.gencost", "row 30: this line"),
+        ("1 200 20", "1 2OO 20", "row 17: '2OO' in mpc.gen"),
+        ("1 100 -5", "1 100", "row 18: this row of mpc.gen has 9"),
+        ("10 35 0", "10 36 0", "row 25, column to_bus: unknown bus '36'"),
+        ("1 200 20", "1 200 220", "row 17, column p_min_mw"),
+        ("50 1000 100", "50 1000 40", "row 32: the cost of G2"),
+        ("40 0 0 0 0 0;\n];", "40", "cut short"),
+        ("mpc.baseMVA = 50;", "", "baseMVA is missing"),
+        ("mpc.bus", "bus", "no mpc.bus"),
+    ],
+)
+def test_a_broken_file_is_explained_and_nothing_is_written(tmp_path, old, new, said):
+    with pytest.raises(InputError) as caught:
+        import_text(tmp_path, ODD.replace(old, new))
+    assert said in str(caught.value)
+    assert not (tmp_path / "case").exists()
+
+
+@pytest.mark.parametrize("name", ["30_as", "30_ieee", "118_ieee", "300_ieee"])
+def test_published_networks_clear_with_the_flows_of_a_dc_power_flow(outside_data, tmp_path, name):
+    file = outside_data / "networks" / f"pglib_opf_case{name}.m"
+    bus, gen, branch = (
+        np.loadtxt(
+            re.search(rf"mpc.{m} = \[(.*?)\]", file.read_text(), re.S)[1].split("\n"), comments=";"
+        )
+        for m in ("bus", "gen", "branch")
+    )
+    new_case(tmp_path / "case", matpower=file)
+    case = load_case(tmp_path / "case")
+    assert case.generators["p_max_mw"].sum() == pytest.approx(gen[:, 8].sum())
+    assert case.profiles["load_mw"].max() == pytest.approx(bus[:, [2, 4]].sum())
+    flows, injection_mw = cleared_flows(case, {int(row[0]): row[2] + row[4] for row in bus})
+    expected = dc_flows(branch[:, [0, 1, 3, 8, 9]], 100, injection_mw)
+    np.testing.assert_allclose(flows, expected, atol=1e-3)
+    assert (np.abs(expected) <= branch[:, [5]] + 1e-3).all()
