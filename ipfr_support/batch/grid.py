@@ -76,7 +76,7 @@ def day_cases(
             if files:
                 cases[day], found = reader.case_for(day)
                 found = found[found["kind"].isin(_WARNINGS)]
-                notes[day] = " ".join(f"{row.time}: {row.note}." for row in found.itertuples())
+                notes[day] = " ".join(f"{row.time}: {row.note}" for row in found.itertuples())
             else:
                 cases[day] = load_case(source, day=day)
         except InputError as error:

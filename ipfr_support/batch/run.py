@@ -154,12 +154,11 @@ def _manual_pages() -> list[Page]:
 
 
 def _opening(page: Page) -> str:
-    """The page's first question, or else its first sentence."""
-    paragraphs = page.soup.h1.find_all_next("p", limit=3) if page.soup.h1 else []
-    texts = [" ".join(p.get_text().split()) for p in paragraphs]
-    sentences = [s for text in texts for s in re.split(r"(?<=[.?])\s+(?=[A-Z])", text)]
-    plain = [s for s in sentences if "\\" not in s and "$" not in s]
-    return next((s for s in plain if s.endswith("?")), plain[0] if plain else "")
+    """The page's first paragraph up to its question, or else its first sentence."""
+    paragraph = page.soup.h1.find_next("p") if page.soup.h1 else None
+    text = " ".join(paragraph.get_text().split()) if paragraph else ""
+    opening = re.match(r".*?\?|.*?\.(?= [A-Z])|.*", text)
+    return opening[0] if opening and not re.search(r"[$\\]", opening[0]) else ""
 
 
 def _publish(out: Path, *, fresh: set[str]) -> None:

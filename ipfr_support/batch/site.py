@@ -95,7 +95,9 @@ def write_site(out: Path, pages: Sequence[Page]) -> None:
             body=_scrolling_tables(page.soup),
         )
         write_whole(out / f"{page.name}.html", html)
-    for stale in set((out / _ASSETS / "figures").glob("*")) - figures:
+    others = set(out.glob("*.html")) - {out / f"{page.name}.html" for page in pages}
+    earlier = {path for path in others if _SIGNATURE in path.read_bytes()}
+    for stale in earlier | set((out / _ASSETS / "figures").glob("*")) - figures:
         stale.unlink()
     _write_assets(out / _ASSETS, math=any(page.soup.select_one(".math") for page in pages))
 

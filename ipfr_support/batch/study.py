@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -108,25 +109,20 @@ def sweep(
         raise InputError(Problem(str(notebook), message, "Add one, and pass it to load_case"))
     choices = axes.combinations(own)
     changes = axes.combinations(settings, times=len(cases) * len(choices))
-    axes.require_one_usable(next(c for c in cases.values() if isinstance(c, Case)), changes)
+    first = next(each for each in cases.values() if isinstance(each, Case))
+    axes.require_one_usable(first, changes)
 
     rows, points = [], {}
-    for day, base in cases.items():
-        for change in changes:
-            for choice in choices:
-                row = ({"day": day} if day else {}) | change | choice
-                if isinstance(base, InputError):
-                    rows.append(row | failure(base))
-                    continue
-                point = Point(
-                    base if takes_case else None, change, options, source, choice, code_digest()
-                )
-                points[key := point.key()] = point
-                rows.append(
-                    row | {"point": key} | ({"data_notes": notes[day]} if day in notes else {})
-                )
+    for (day, base), change, choice in product(cases.items(), changes, choices):
+        labels = ({"day": day} if day else {}) | change | choice
+        if isinstance(base, InputError):
+            rows.append(labels | failure(base))
+            continue
+        point = Point(base if takes_case else None, change, options, source, choice, code_digest())
+        points[key := point.key()] = point
+        rows.append(labels | {"point": key} | ({"data_notes": notes[day]} if day in notes else {}))
 
-    found = {key: row for key in points if folder and (row := _finished(folder, key, path))}
+    found = {key: kept for key in points if folder and (kept := _finished(folder, key, path))}
     reused = sum(row.get("point") in found for row in rows)
     left = {key: point for key, point in points.items() if key not in found}
     if scheduler:
@@ -148,7 +144,8 @@ def sweep(
         from ipfr_support.batch.study_report import write_report  # brings in matplotlib
 
         write_whole(folder / "sweep.csv", csv_text(table))
-        write_report(folder, table, names, notebooks=source is not None)
+        subject = path.stem if path else first.settings.name
+        write_report(folder, table, names, subject)
     return table
 
 
@@ -200,7 +197,7 @@ def _keep(answer: Any, folder: Path | None, key: str, notebook: Path | None) -> 
 
 def _table(rows: list[Row], names: list[str]) -> pd.DataFrame:
     table = pd.DataFrame(rows)
-    table["reason"] = table["reason"].str.replace(r"\s+", " ", regex=True)
+    table["reason"] = table["reason"].str.replace(r"\s*\n(- )?", " ", regex=True)
     if "secure" in table:
         table["secure"] = table["secure"].eq(True)
     first = [*names, "status"]

@@ -17,7 +17,7 @@ _MOST_ROWS = 2000
 _NOT_FIGURES = ("mip_gap", "uplift", "run_time_s")
 
 
-def write_report(out: Path, table: pd.DataFrame, names: list[str], *, notebooks: bool) -> None:
+def write_report(out: Path, table: pd.DataFrame, names: list[str], subject: str) -> None:
     """Write `out`/index.html, and a page for the executed notebook of each point."""
     # A notebook's parameter may be a list, which can label neither a line nor an axis.
     table = table.assign(**{n: table[n].astype(str) for n in names if table[n].dtype == object})
@@ -32,12 +32,11 @@ def write_report(out: Path, table: pd.DataFrame, names: list[str], *, notebooks:
             figures[name] = b64encode(to_png(figure)).decode()
     files = [out / "points" / f"{key}.ipynb" for key in table["point"].dropna().unique()]
     pages = [
-        notebook_page(f"point-{file.stem}", read_notebook(file))
-        for file in (files if notebooks else ())
-        if file.exists()
+        notebook_page(f"point-{file.stem}", read_notebook(file)) for file in files if file.exists()
     ]
     html = render(
         "sweep.html",
+        subject=subject,
         total=len(table),
         counts=table["status"].value_counts().to_dict(),
         insecure=int((table["status"].eq(DONE) & ~table["secure"]).sum())

@@ -14,7 +14,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _parser()
     arguments, rest = parser.parse_known_args(argv)
     if arguments.command == "lab":
-        arguments.options = rest
+        own = {"ip": arguments.ip, "port": arguments.port}
+        arguments.options = rest + [f"--{k}={v}" for k, v in own.items() if v is not None]
     elif arguments.command == "run" and not any(word.startswith("-") for word in rest):
         arguments.notebooks += rest  # argparse takes only one run of positional arguments
     elif rest:
@@ -111,7 +112,9 @@ def _parser() -> argparse.ArgumentParser:
 
     lab = command("lab", "open the lessons in JupyterLab")
     lab.add_argument("folder", nargs="?", metavar="DIR", help="work on copies in this folder")
-    lab.epilog = "Other options, such as --no-browser or --port=8890, go to JupyterLab."
+    lab.add_argument("--ip", metavar="ADDRESS", help="to listen on (default: localhost)")
+    lab.add_argument("--port", type=int, metavar="N", help="to listen on (default: 8888)")
+    lab.epilog = "Other options, such as --no-browser or --browser=firefox, go to JupyterLab."
 
     run = command("run", "execute notebooks with papermill and write an HTML site")
     text = "a lesson's number or name, or a path (default: every lesson)"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -44,10 +45,11 @@ def plot_sweep(
         axes = figure.add_subplot(down, across, place)
         for values, rows in lines:
             label = ", ".join(f"{name} = {value}" for name, value in zip(by, values, strict=True))
-            few = len(lines) <= _MOST_COLOURS
-            look = {"label": plain(label)} if few else {"color": COLOURS["exact"], "alpha": 0.3}
-            marks = {"markersize": 4} if len(rows) <= _MOST_MARKERS else {"markersize": 1, "lw": 1}
-            axes.plot(rows[x], rows[column], marker="o", **marks, **look)
+            look: dict[str, Any] = {"label": plain(label)}
+            if len(lines) > _MOST_COLOURS:
+                look = {"color": COLOURS["exact"], "alpha": 0.3}
+            look |= {"markersize": 4} if len(rows) <= _MOST_MARKERS else {"markersize": 1, "lw": 1}
+            axes.plot(rows[x], rows[column], marker="o", **look)
         _mark_limit_and_gaps(axes, table, x, column)
         _label(axes, table[x], column)
     entries = {
@@ -75,7 +77,7 @@ def _mark_limit_and_gaps(axes: Axes, table: pd.DataFrame, x: str, column: str) -
         for value in table[limit].dropna().unique():
             axes.axhline(value, color=red, linestyle="--", linewidth=1, label="limit")
     if len(missing := table.loc[table["status"] != "done", x]):
-        on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        on_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
         axes.plot(missing, [0] * len(missing), "x", color=red, label="no result", **on_axis)
 
 

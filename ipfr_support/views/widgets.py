@@ -77,7 +77,7 @@ def _attempt(draw: Callable[..., Figure], values: dict[str, Any]) -> tuple[bytes
 def _control(name: str, spec: Control) -> Any:
     import ipywidgets as widgets
 
-    look = {
+    look: dict[str, Any] = {
         "description": name,
         "style": {"description_width": "15em"},
         "layout": {"width": "38em", "max_width": "98%"},

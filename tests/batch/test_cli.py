@@ -126,3 +126,8 @@ def test_aggregate_prints_json_alone_or_a_table(ipfr):
 def test_a_range_of_values_includes_both_ends_without_rounding():
     arguments = parse(["sweep", "--out", "s", "--set", "a=0.1:0.3:0.1,5"])
     assert arguments.set == [("a", ["0.1", "0.2", "0.3", "5"])]
+
+
+def test_a_port_is_not_taken_for_the_lab_folder():
+    arguments = parse(["lab", "--port", "8890", "--no-browser"])
+    assert (arguments.folder, arguments.options) == (None, ["--no-browser", "--port=8890"])

@@ -1,5 +1,6 @@
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 
-from ipfr_support import sweep
+from ipfr_support import InputError, sweep
 from ipfr_support.batch import point, study, workers
 
 GRID = {"scale.load": [1, 0.5, -1], "rocof_max_hz_per_s": [0.5, 0.1]}
@@ -140,6 +141,14 @@ def test_a_dask_cluster_with_no_shared_disk_gives_the_same_table(tiny, tmp_path,
     local = here("tiny", grid=GRID)
     assert table["reason"].tolist() == local["reason"].tolist()
     pd.testing.assert_frame_equal(*(t.drop(columns="run_time_s") for t in (table, local)))
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(tiny, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "_CONNECT_S", 0.2)
+    with socket.socket() as silent, pytest.raises(InputError, match="no scheduler answers"):
+        silent.bind(("127.0.0.1", 0))
+        here(tiny, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
 def test_a_notebook_gets_each_points_case_and_gives_its_row(tiny, make_notebook):

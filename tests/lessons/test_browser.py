@@ -10,6 +10,9 @@ from urllib.parse import unquote, urldefrag, urlsplit
 
 import pytest
 
+from ipfr_support.batch.markup import markdown_html
+from ipfr_support.batch.site import Page, write_site
+
 TYPESET = "window.MathJax ? new Promise(done => MathJax.Hub.Queue(done)) : null"
 FAULTS = r"""() => {
   const formulas = [...document.querySelectorAll('.math:not(.math *)')];
@@ -22,6 +25,18 @@ FAULTS = r"""() => {
   return [...formulas.filter(failed).map(source),
           ...(prose.textContent.match(/\\[a-zA-Z]+|\$\$|[_^]\{/g) ?? [])];
 }"""
+
+
+def test_bad_latex_would_be_found(page, tmp_path):
+    good = r"$$\begin{cases} a & b \\ c & d \end{cases} \tag{A-1}$$ and $\$5 < \tau_1$"
+    write_site(tmp_path, [Page("index", markdown_html(good + r", $\nope$, $\frac{1$ and \alpha"))])
+    page.goto((tmp_path / "index.html").as_uri())
+    page.evaluate(TYPESET)
+    assert [fault.strip("$") for fault in page.evaluate(FAULTS)] == [
+        r"\nope",
+        r"\frac{1",
+        r"\alpha",
+    ]
 
 
 @pytest.mark.xdist_group("course")
