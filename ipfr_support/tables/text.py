@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ipfr_support.errors import InputError, Problem
 
-MAX_FILE_BYTES = 200_000_000
+MAX_FILE_BYTES = 500_000_000
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (

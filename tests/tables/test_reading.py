@@ -145,7 +145,7 @@ def test_a_formula_gives_its_stored_value_and_never_a_blank(tmp_path):
 def test_files_past_their_limits_or_damaged_are_refused(tmp_path, monkeypatch):
     with open(tmp_path / "huge.csv", "wb") as file:
         file.truncate(text.MAX_FILE_BYTES + 1)
-    with pytest.raises(InputError, match="over the limit of 200 MB"):
+    with pytest.raises(InputError, match="over the limit of 500 MB"):
         read_table(tmp_path / "huge.csv")
     (tmp_path / "bad.xlsx").write_text(CLEAN, encoding="utf-8")
     with pytest.raises(InputError, match="not a readable workbook"):
