@@ -1,5 +1,7 @@
 """Execute one notebook with papermill, on the interpreter that is running now."""
 
+from __future__ import annotations
+
 import os
 import subprocess
 import tempfile
@@ -8,16 +10,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ipykernel.kernelspec import RESOURCES, get_kernel_dict
 from jupyter_client.asynchronous import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
-from nbformat import NotebookNode
 
 from ipfr_support.batch.workers import DONE, FAILED, ONE_THREAD, STATUS_OF_ERROR
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 _LONGEST_SOCKET_FOLDER = 80  # a Unix socket's whole path is limited to about 104 bytes
 

@@ -1,16 +1,19 @@
 """Where the lessons lie, what parameters a notebook takes, and copies for students."""
 
+from __future__ import annotations
+
 import ast
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import nbformat
-from nbformat import NotebookNode
 
 from ipfr_support.batch.files import require_writable, write_whole
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables import suggest
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the lessons inside the package; a checkout has them beside it.
@@ -36,6 +39,8 @@ def find_notebook(name: str | int | Path) -> Path:
 
 
 def read_notebook(path: Path) -> NotebookNode:
+    import nbformat  # takes over a second, which a sweep without notebooks need not pay
+
     try:
         notebook = nbformat.reads(path.read_text("utf-8-sig"), as_version=4)
         nbformat.validate(notebook)
@@ -43,6 +48,12 @@ def read_notebook(path: Path) -> NotebookNode:
         message = f"this cannot be read as a notebook ({str(error).partition(chr(10))[0][:80]})"
         raise InputError(Problem(str(path), message, "Save it again from Jupyter")) from None
     return notebook
+
+
+def notebook_bytes(notebook: NotebookNode) -> bytes:
+    import nbformat
+
+    return f"{nbformat.writes(notebook)}\n".encode()
 
 
 def has_tag(cell: NotebookNode, tag: str) -> bool:
@@ -123,7 +134,7 @@ def student_edition(folder: str | Path) -> list[Path]:
     for lesson in all_lessons():
         notebook = read_notebook(lesson)
         notebook.cells = [cell for cell in notebook.cells if not has_tag(cell, "solution")]
-        edition[folder / lesson.name] = f"{nbformat.writes(notebook)}\n".encode()
+        edition[folder / lesson.name] = notebook_bytes(notebook)
     if taken := [p for p, content in edition.items() if p.exists() and p.read_bytes() != content]:
         message = f"{len(taken)} lessons would be overwritten, among them {taken[0].name}"
         raise InputError(Problem(str(folder), message, "Choose a new folder"))

@@ -1,17 +1,21 @@
 """Markdown, code and notebooks as fragments of HTML."""
 
+from __future__ import annotations
+
 import re
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mistune
-from nbformat import NotebookNode
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import TextLexer, get_lexer_by_name
 from pygments.util import ClassNotFound
 
 from ipfr_support.batch.lessons import has_tag
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 # Code and escaped characters come first, so that a dollar sign in them opens no formula.
 _VERBATIM = r"(?P<ticks>`+).+?(?P=ticks)|\\[\\$`]"
@@ -111,7 +115,7 @@ def _joined(outputs: list[Any]) -> list[Any]:
     joined: list[Any] = []
     for output in outputs:
         if joined and output.output_type == "stream" and joined[-1].get("name") == output.name:
-            output = NotebookNode(output, text=joined.pop().text + output.text)
+            output = type(output)(output, text=joined.pop().text + output.text)
         joined.append(output)
     return joined
 

@@ -1,5 +1,7 @@
 """One point of a sweep: everything a worker needs, and the row that comes back."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 import os
@@ -10,19 +12,20 @@ from functools import cache, lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from threading import Lock
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import highspy
-import nbformat
 import numpy as np
 import pandas as pd
-from nbformat import NotebookNode
 
 from ipfr_support.batch.kernel import Outcome, execute
 from ipfr_support.batch.lessons import PACKAGE, defaults
 from ipfr_support.batch.workers import DONE, FAILED, STATUS_OF_ERROR
 from ipfr_support.case import Case
 from ipfr_support.market import Result, clear
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 CASE_PARAMETER, DAY_PARAMETER = "case_name", "day"
 Row = dict[str, Any]
@@ -130,7 +133,11 @@ def evaluate_on_one_thread(point: Point) -> tuple[Row, Outcome | None]:
 def _through_notebook(
     notebook: NotebookNode, parameters: dict[str, Any], case: Case | None
 ) -> tuple[Row, Outcome]:
-    asked = NotebookNode(notebook, cells=[*notebook.cells, nbformat.v4.new_code_cell(_LAST_CELL)])
+    import nbformat
+
+    asked = nbformat.NotebookNode(
+        notebook, cells=[*notebook.cells, nbformat.v4.new_code_cell(_LAST_CELL)]
+    )
     with tempfile.TemporaryDirectory() as folder:
         if case:
             # The saved case already holds the point's day and changes.

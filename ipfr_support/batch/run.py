@@ -1,15 +1,15 @@
 """Execute notebooks side by side and publish them, with the manual, as one site."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import nbformat
 import pandas as pd
-from nbformat import NotebookNode
 from tqdm import tqdm
 
 from ipfr_support.batch import lessons
@@ -19,6 +19,9 @@ from ipfr_support.batch.markup import markdown_html, notebook_html
 from ipfr_support.batch.site import Page, render, require_site_folder, write_site
 from ipfr_support.batch.workers import count_jobs
 from ipfr_support.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 _MANUAL = {"reports": "Reports", "docs": "Manual"}
 _NAMED = str | int | Path
@@ -104,7 +107,7 @@ def save_outcome(outcome: Outcome, path: Path, *, source: Path) -> None:
         "cell": outcome.cell,
         "reason": outcome.reason,
     }
-    write_whole(path, nbformat.writes(outcome.notebook))
+    write_whole(path, lessons.notebook_bytes(outcome.notebook))
 
 
 def notebook_page(name: str, notebook: NotebookNode, group: str = "") -> Page:

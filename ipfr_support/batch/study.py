@@ -1,14 +1,15 @@
 """Sweep days and settings in parallel, into one table."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from nbformat import NotebookNode
 from tqdm import tqdm
 
 from ipfr_support.batch import grid as axes
@@ -29,6 +30,9 @@ from ipfr_support.batch.site import require_site_folder
 from ipfr_support.case import Case
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables import csv_text
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 
 def sweep(
