@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-
 from ipfr_support.batch.files import require_writable, write_whole
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables import suggest

@@ -76,9 +76,10 @@ def run_notebooks(
     stop = Event()
     pool = ThreadPoolExecutor(count_jobs(jobs))
     try:
+        # The later lessons take longest; starting with them keeps every core busy to the end.
         futures = {
             pool.submit(execute, source, share, stop=stop): path
-            for path, source, share in zip(paths, sources, shares, strict=True)
+            for path, source, share in reversed(list(zip(paths, sources, shares, strict=True)))
         }
         with tqdm(total=len(paths), unit="notebook", disable=not progress) as bar:
             for future in as_completed(futures):
