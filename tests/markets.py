@@ -12,7 +12,7 @@ def generator(name, p_max_mw, energy_cost, **columns):
 
 
 def battery(**columns):
-    usual = {"name": "B", "bus": "1", "p_max_mw": 20, "capacity_mwh": 40, "efficiency": 0.9}
+    usual = {"name": "S", "bus": "1", "p_max_mw": 20, "capacity_mwh": 40, "efficiency": 0.9}
     return usual | {"initial_soc": 0.5, "energy_cost": 0} | columns
 
 

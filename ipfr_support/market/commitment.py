@@ -12,12 +12,22 @@ from .program import Program
 from .solver import LARGE_MIP, OutOfTime, Point
 
 _INTEGRAL = 1e-6
+_ROUGH_GAP = 1e-3  # a neighbourhood proves nothing, so it is not worth searching to the end
 
 
 def commit(program: Program, relaxed: Point, gap: float, deadline: float) -> Point | None:
-    """None when infeasible.
+    """None when infeasible."""
+    best = _search(program, relaxed, gap, deadline)
+    if best is None:
+        return None
+    # Planes taken far from this schedule may overcharge it; with the search over they can go.
+    program.nadir.start_afresh()
+    polished = _repair(program, best, pricing=True) or best
+    return replace(polished, bound=best.bound, timed_out=best.timed_out)
 
-    A MIP solution may break constraints that the MIP did not hold yet. Its commitment is then
+
+def _search(program: Program, relaxed: Point, gap: float, deadline: float) -> Point | None:
+    """A MIP solution may break constraints that the MIP did not hold yet. Its commitment is then
     dispatched with them, and if that is still within the gap no further MIP is needed.
     """
     solver, bound = program.solver, relaxed.cost
@@ -31,7 +41,7 @@ def commit(program: Program, relaxed: Point, gap: float, deadline: float) -> Poi
             with solver.holding(held, status, status):
                 found = solver.solve_mip(
                     program.whole,
-                    gap=gap / 2 if len(held) else gap,
+                    gap=max(gap / 2, _ROUGH_GAP) if len(held) else gap,
                     deadline=deadline,
                     start=best,
                     good_enough=bound + gap * abs(bound),
@@ -68,8 +78,11 @@ def _neighbourhoods(on: np.ndarray, relaxed: Point) -> Iterator[np.ndarray]:
     yield from repeat(on[:0].ravel())
 
 
-def _repair(program: Program, commitment: Point) -> Point | None:
+def _repair(program: Program, commitment: Point, *, pricing: bool = False) -> Point | None:
     with program.committed(commitment):
         return program.converge(
-            lambda point: program.add_broken(point) | program.hold_directions(point, commitment)
+            lambda point: (
+                program.add_broken(point, pricing=pricing)
+                | program.hold_directions(point, commitment)
+            )
         )

@@ -123,7 +123,8 @@ class Inputs:
             return (share > 0) * profiles["disturbance_mw"].to_numpy(float)
         if self.limits.disturbance_mw is not None:
             return (share > 0) * np.full(self.periods, self.limits.disturbance_mw)
-        return self.limits.disturbance_share_of_load * share * profiles["load_mw"].to_numpy(float)
+        loss_mw = profiles["load_mw"] * self.limits.disturbance_share_of_load
+        return share * loss_mw.to_numpy(float)
 
     def _service(self, response: Response | None) -> int:
         """The index of this kind of response; a unit with no droop is filed under fast droop."""

@@ -13,8 +13,10 @@ from .solver import Point, Solver
 # Tangents approach the true surface from outside, so they must aim slightly past it.
 MARGIN = 1e-4
 SLACK = 0.8 * MARGIN
+# A price errs by about the square root of the slack, so a solve that sets prices tries for less.
+_PRICING_SLACK, _PRICING_ROUNDS = 2e-6, 20
 _WASTE = 1e-3
-_MAX_RETIRED = 6
+_MAX_RETIRED = 30
 _FITTED_PLANES = 12
 
 
@@ -31,6 +33,9 @@ class NadirPlanes:
         self.planes: list[Plane] = []
         self.fitted = inputs.case.settings.market.nadir_planes == "fitted"
         self._retired = np.zeros(len(inputs.event_period), dtype=int)
+        self._reversals = np.zeros(len(inputs.event_period), dtype=int)
+        self._was_short = np.zeros(len(inputs.event_period), dtype=bool)
+        self._rounds = 0
         self._known = np.full(solver["amount"].shape, np.nan)
         self._strength = np.zeros(len(inputs.event_period))
         if self.fitted and len(inputs.event_period):
@@ -65,35 +70,46 @@ class NadirPlanes:
             self._known[moved] = amounts[moved]
         return self._strength.copy()
 
-    def refine(self, point: Point, found: np.ndarray, *, slack: float, retire: bool) -> bool:
+    def refine(self, point: Point, found: np.ndarray, *, slack: float, pricing: bool) -> bool:
         """Add a tangent for each event whose strength `found` falls short of its need by more
         than `slack`; says whether the constraint changed.
 
-        g is not concave, so a plane from elsewhere may also demand more than is needed here. With
-        `retire`, such a plane gives way to the tangent at this point.
+        g is not concave, so a plane from elsewhere may also demand more than is needed here. In
+        a solve for `pricing`, such a plane gives way to the tangent at this point.
         """
         need = point.values[self.solver["need"][2]]
-        renew = found < need * (1 - slack)
-        if retire and point.duals is not None:
-            generous = (found > need * (1 + _WASTE)) & (self._retired < _MAX_RETIRED)
+        self._rounds += 1
+        waste = _WASTE
+        if pricing and self._rounds <= _PRICING_ROUNDS:
+            slack, waste = _PRICING_SLACK, 5 * _PRICING_SLACK
+        short = found < need * (1 - slack)
+        renew = short.copy()
+        if pricing and point.duals is not None:
+            generous = (found > need * (1 + waste)) & (self._retired < _MAX_RETIRED)
             stale = [p for p in self.planes if generous[p.event] and point.duals[p.row] > 1e-9]
             self.drop(stale)
             events = np.unique([plane.event for plane in stale]).astype(int)
             self._retired[events] += 1
+            self._reversals[events] += self._was_short[events]
             renew[events] = True
+        self._was_short[renew] = short[renew]
         if not renew.any():
             return False
         amounts = self.amounts(point)[renew]
         tangents = self._tangents(amounts)
         # The DERs chosen may be weaker or stronger than their bid; the plane follows them.
-        ratio = found[renew] / (tangents * amounts).sum(axis=1)
+        # Where it keeps overshooting, as with a merit order of unlike DERs, it follows less far.
+        stride = 0.5 ** np.clip(self._reversals[renew] - 1, 0, 4)
+        aim = need[renew] + stride * (found - need)[renew]
+        ratio = aim / (tangents * amounts).sum(axis=1)
         tangents *= np.where(found[renew] > 0, ratio, 1.0)[:, None]
         for event, weights in zip(np.flatnonzero(renew).tolist(), tangents, strict=True):
             self.add(event, weights)
         return True
 
-    def allow_retiring(self) -> None:
-        self._retired[:] = 0
+    def start_afresh(self) -> None:
+        """Forget how the last solve went; the planes stay."""
+        self._retired[:] = self._reversals[:] = self._rounds = 0
 
     def _tangents(self, amounts: np.ndarray) -> np.ndarray:
         """An unstable system has no tangent; more inertia leads to the nearest that has."""

@@ -33,12 +33,12 @@ class Program:
         self.need = inputs.requirement * (1 + np.array([[1e-10], [1e-10], [MARGIN]]))
         self.solver.set_bounds(self.solver["need"], self.need, self.need)
 
-    def add_broken(self, point: Point, *, slack: float = SLACK, retire: bool = False) -> bool:
+    def add_broken(self, point: Point, *, slack: float = SLACK, pricing: bool = False) -> bool:
         """Add the line limits and tangents that `point` breaks; says whether there were any."""
         changed = self.lines.add_broken(point)
         if not self.nadir.fitted:
             found = self.nadir.strength(point)
-            changed |= self.nadir.refine(point, found, slack=slack, retire=retire)
+            changed |= self.nadir.refine(point, found, slack=slack, pricing=pricing)
         return changed
 
     def converge(self, amend: Callable[[Point], bool], *, deadline: float = np.inf) -> Point | None:

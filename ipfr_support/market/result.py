@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,8 @@ from typing import Any
 import pandas as pd
 
 from .. import tables
+from ..errors import InputError, Problem
+from ..tables import Column, RawTable, Report
 
 FORMAT_VERSION = 1
 
@@ -62,6 +65,9 @@ class Result:
         whole or not at all; other files in the folder are left alone."""
         path, frames = Path(path), {name: getattr(self, name) for name in _COLUMNS}
         if tables.is_workbook(path):
+            if path.is_file() and "summary" not in tables.read_workbook(path):
+                message = "this workbook exists and is not a result"
+                raise InputError(Problem(str(path), message, "Choose another name"))
             entries = [(key, json.dumps(value)) for key, value in self.summary.items()]
             summary = pd.DataFrame(entries, columns=["key", "json"])
             tables.write_workbook(path, {"summary": summary} | frames)

@@ -49,7 +49,7 @@ def solve(inputs: Inputs, *, gap: float, deadline: float) -> Solution:
 def _solve(program: Program, gap: float, deadline: float) -> Solution | None:
     inputs, solver = program.inputs, program.solver
     relaxed = program.converge(
-        lambda point: program.add_broken(point, retire=True), deadline=deadline
+        lambda point: program.add_broken(point, pricing=True), deadline=deadline
     )
     if relaxed is None:
         raise explain(program, deadline)
@@ -101,13 +101,13 @@ def dispatch(
         ratio = np.minimum(program.need[2] / np.maximum(found, 1e-12), 2.0)
         weakness[short] = np.maximum(weakness, ratio)[short]
         if not nadir.fitted:
-            return nadir.refine(point, found, slack=SLACK, retire=True)
+            return nadir.refine(point, found, slack=SLACK, pricing=True)
         raised = solver.lower[need] * np.where(short, ratio, 1.0)
         solver.set_bounds(need, raised, raised)
         return bool(short.any())
 
     totals, planes_before = machine_totals(inputs, running), list(nadir.planes)
-    nadir.allow_retiring()
+    nadir.start_afresh()
     solver.set_row_bounds(solver["follow"], -np.inf, np.inf)
     with (
         program.committed(commitment),

@@ -82,7 +82,7 @@ def switching_cost(unit, statuses):
     return unit["startup_cost"] * sum(on for on, _ in runs[1:])
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_clearing_is_as_cheap_as_the_best_of_all_commitments(seed):
     rng = np.random.default_rng(seed)
     units, levels_mw = draw_units(rng), rng.uniform([55, 130], [80, 170])

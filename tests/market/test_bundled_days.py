@@ -4,6 +4,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from ipfr_support import clear, load_case
+from ipfr_support.dynamics import simulate
+from ipfr_support.market import responses_in
 from ipfr_support.vpp.fleet import make_fleet
 
 DAYS = ["winter", "spring", "summer", "autumn"]
@@ -91,6 +93,8 @@ def test_the_reported_nadir_is_that_of_the_ders_block_diagrams(bundled_day):
         run = solve_ivp(rates, span, state, args=(stage,), rtol=1e-9, atol=1e-11, max_step=0.01)
         state = run.y[:, -1]
     assert run.y[0].max() == pytest.approx(frequency.nadir_hz, rel=1e-5)
+    replayed = simulate(responses_in(case, result, 18), frequency.disturbance_mw)
+    assert run.y[0].max() == pytest.approx(replayed.nadir_hz, rel=1e-5)
 
 
 def test_fitted_planes_are_secure_but_dearer(bundled_day):

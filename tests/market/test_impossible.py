@@ -45,7 +45,7 @@ def test_too_little_supply_and_a_narrow_line():
 
 def test_a_case_that_only_whole_units_make_impossible():
     table, _ = shortfalls(market([30], [generator("A", 100, 20, p_min_mw=40)]), security=False)
-    assert table[["limit", "excess"]].to_numpy().tolist() == [["surplus", 10]]
+    assert table[["limit", "excess"]].to_numpy().tolist() == [["surplus", pytest.approx(10)]]
 
 
 @pytest.mark.parametrize(

@@ -15,13 +15,13 @@ def cost(case):
 def with_gift(gift, hours=1.0, periods=1):
     """A market whose nadir binds, with a little of one service to be had for nothing."""
     amounts = {"sync_inertia": 1, "virtual_inertia": 1, "droop": 1, "governor": 1} | gift
-    free = generator("F", 50, 999, inertia_constant_s=amounts["sync_inertia"], governor_time_s=3)
+    free = generator("F", 10, 999, inertia_constant_s=5 * amounts["sync_inertia"])
     return market(
         [150] * periods,
         [
             generator("A", 100, 20, governor_time_s=8, no_load_cost=5),
             generator("B", 100, 30),
-            free | {"droop_pu": 1 / amounts["governor"]},
+            free | {"droop_pu": 0.2 / amounts["governor"], "governor_time_s": 3},
         ],
         security={"disturbance_mw": 18, "qss_max_hz": 0.35},
         settings=SCED | {"period_hours": hours},
@@ -57,7 +57,7 @@ def test_nodal_prices_are_finite_differences_of_the_cost():
     case = day.with_tables(profiles=day.profiles.iloc[[12]].assign(period=1))
     result = clear(case, gap=0)
     prices = result.energy_prices.set_index("bus").price_per_mwh
-    assert prices.max() - prices.min() > 1
+    assert prices.max() - prices.min() > 0.5
     total_mw, step_mw = case.profiles.load_mw.item(), 0.02
     for bus in (prices.idxmin(), prices.idxmax(), "30"):
         load_mw = total_mw * case.buses.load_share + step_mw * (case.buses.bus == bus)

@@ -30,6 +30,15 @@ def test_a_saved_result_loads_whole(cleared, tmp_path, name, security):
     assert verify(case, loaded).empty == security
 
 
+def test_a_result_never_replaces_a_case_workbook(cleared, tmp_path):
+    case, result = cleared
+    case.save(tmp_path / "mine.xlsx")
+    before = (tmp_path / "mine.xlsx").read_bytes()
+    with pytest.raises(InputError, match="not a result"):
+        result.save(tmp_path / "mine.xlsx")
+    assert (tmp_path / "mine.xlsx").read_bytes() == before
+
+
 @pytest.mark.parametrize(
     ("file", "edit", "message"),
     [

@@ -30,7 +30,7 @@ IN_RESULT = [
     ("schedule rows", "schedule", "unit == 'G2' and period == 3", "period", 1),
     ("status", "der_schedule", "der == 'VPP1-sg02' and period == 3", "on", -0.5),
     ("headroom", "der_schedule", "der == 'VPP1-ev01' and period == 3", "energy_mw", 5),
-    ("nadir", "der_schedule", "der == 'VPP1-gfm01' and period == 3", "droop_mw_per_hz", -0.1),
+    ("nadir", "der_schedule", "der == 'VPP1-sg02'", "sync_inertia_mws_per_hz", -0.2),
     ("reported nadir_hz", "frequency", "period == 3", "nadir_hz", -0.01),
     ("reported flow", "flows", "line == 'L1-2' and period == 3", "flow_mw", 1),
     ("energy revenue", "energy_prices", "bus == '7' and period == 3", "price_per_mwh", 1),

@@ -24,7 +24,7 @@ VPPS = ["name", "bus", "sg_energy_cost", "other_energy_cost", "inertia_cost", "d
 
 # Per DER type: how many in a VPP, and the range that each parameter is drawn from.
 DER_COUNTS = {"sg": 10, "gfm": 10, "ev": 5, "fl": 5}
-DER_RANGES = {
+DER_RANGES: dict[str, dict[str, tuple[float, float]]] = {
     "sg": {
         "response_time_s": (0.15, 0.4),
         "inertia_constant_s": (5, 8),
@@ -90,9 +90,9 @@ def build_ieee30(sources: Path) -> None:
     ends = branch[["F_BUS", "T_BUS"]].astype(int)
     vpps = pd.DataFrame(
         [
-            ("VPP1", 7, 33, 11, 2.5, 3.5),
-            ("VPP2", 21, 35, 14, 3.5, 4.5),
-            ("VPP3", 12, 34, 12.5, 3, 4),
+            ("VPP1", 7, 33, 11, 2.0, 3.0),
+            ("VPP2", 21, 35, 14, 2.4, 3.4),
+            ("VPP3", 12, 34, 12.5, 2.2, 3.2),
         ],
         columns=VPPS,
     )
@@ -141,8 +141,8 @@ def build_ieee30(sources: Path) -> None:
         ),
         "storage": pd.DataFrame(
             [
-                ("ESS1", 8, 30, 120, 0.95, 0.5, 13, 2.0, 3.0, 4.8, 30),
-                ("ESS2", 24, 20, 80, 0.95, 0.5, 15, 2.2, 3.2, 3.2, 20),
+                ("ESS1", 8, 30, 120, 0.95, 0.5, 13, 2.6, 3.8, 4.8, 30),
+                ("ESS2", 24, 20, 80, 0.95, 0.5, 15, 2.8, 4.0, 3.2, 20),
             ],
             columns=[*STORAGE, *SERVICES],
         ),

@@ -68,20 +68,33 @@ class Responders:
             if share > 0
         }
 
+    def _amounts(
+        self, island: int, inertia: np.ndarray, droop: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Periods × responses, and the bound on each period's step response in MW/Hz."""
+        here = (self._island == island)[:, None]
+        inertia, droop = (np.fmax(values, 0) * here for values in (inertia, droop))
+        sync, virtual = self._rotates @ inertia, ~self._rotates @ inertia
+        amounts = np.column_stack([sync, virtual, (self._weights.T @ droop).T])
+        return amounts, self._step_error @ droop
+
+    def responses(self, island: int, inertia: np.ndarray, droop: np.ndarray) -> list[Response]:
+        """The responses of one period, from one figure for each responder."""
+        (amounts,), _ = self._amounts(island, inertia[:, None], droop[:, None])
+        pairs = zip(self._responses, amounts, strict=True)
+        return [response.with_amount(amount) for response, amount in pairs if amount]
+
     def simulate(self, inertia: np.ndarray, droop: np.ndarray) -> pd.DataFrame:
         """The table of frequency.csv, from arrays of responders × periods."""
         tables = []
         for island, loss_mw in self._losses_mw.items():
-            here = (self._island == island)[:, None]
-            own_inertia, own_droop = (np.fmax(values, 0) * here for values in (inertia, droop))
-            sync, virtual = self._rotates @ own_inertia, ~self._rotates @ own_inertia
-            amounts = np.column_stack([sync, virtual, (self._weights.T @ own_droop).T])
+            amounts, step_error = self._amounts(island, inertia, droop)
             found = simulate_many(self._responses, amounts, loss_mw)
             # The power error is at most the step error times the distance the frequency travels,
             # and each MW of it moves the frequency by at most that distance per MW lost. This
             # holds to first order; the factor of two covers the rest.
             travel_hz = np.where(np.isfinite(found.travel_hz), found.travel_hz, 0)
-            error_mw = self._step_error @ own_droop * travel_hz
+            error_mw = step_error * travel_hz
             columns = {
                 "period": np.arange(1, len(loss_mw) + 1),
                 "disturbance_mw": loss_mw,

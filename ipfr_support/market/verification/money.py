@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...case import Case
 from ..result import Result
@@ -82,7 +83,7 @@ def check_money(
     hours, summary = case.settings.period_hours, result.summary
     books = result.settlement.drop(columns="kind").groupby("unit").sum().reindex(names)
 
-    def compare(check: str, labels: object, reported: object, expected: object) -> None:
+    def compare(check: str, labels: ArrayLike, reported: ArrayLike, expected: ArrayLike) -> None:
         reported, expected = (
             np.atleast_1d(np.asarray(side, float)) for side in (reported, expected)
         )

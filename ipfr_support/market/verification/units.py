@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ...case import Case
 from .findings import Findings
@@ -148,13 +149,16 @@ def check_vpps(found: Findings, case: Case, sold: Amounts, ders: Amounts) -> np.
     )
 
     names = case.vpps["name"]
-    members = names.to_numpy()[:, None] == case.ders["vpp"].to_numpy()
+    owner = pd.Index(names).get_indexer(case.ders["vpp"])
+    members = sparse.csr_array(
+        (np.ones(len(owner)), (owner, np.arange(len(owner)))), shape=(len(names), len(owner))
+    )
     units = {"energy_mw": "MW", "droop_mw_per_hz": DROOP}
     for name in [name for name in vars(sold) if name != "on"]:
         total = members @ getattr(ders, name)
         found.equal("DER total", names, total, getattr(sold, name), units.get(name, INERTIA))
     found.within("status", names, sold.on, 1.0, "on")
-    machine_mw = (members & machine) @ ders.energy_mw
+    machine_mw = members @ (machine[:, None] * ders.energy_mw)
     ramp_mw = case.settings.period_hours * column(case.vpps, "sg_ramp_mw_per_h")
     change_mw = np.abs(np.diff(machine_mw, prepend=machine_mw[:, :1]))
     found.at_most("ramp", names, change_mw, ramp_mw, "MW")

@@ -1,0 +1,228 @@
+"""Figures of a cleared market."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ipfr_support.case import Case
+from ipfr_support.market import Result
+from ipfr_support.views.dynamics import legend_beside, new_axes
+from ipfr_support.views.style import COLOURS, plain
+
+LABELS = {
+    "generator": "generators",
+    "vpp": "VPPs",
+    "wind": "wind",
+    "pv": "PV",
+    "renewable": "other renewables",
+    "storage": "storage",
+}
+DER_LABELS = {"sg": "small machines", "gfm": "inverters", "ev": "EVs", "fl": "flexible loads"}
+_PARTS = {"rocof_part": "RoCoF", "nadir_part": "nadir", "qss_part": "QSS"}
+_PART_COLOURS = [COLOURS[name] for name in ("load", "approximate", "wind")]
+
+
+def _panels(count: int, height: float, *, sharey: bool = False) -> tuple[Figure, list[Axes]]:
+    figure, grid = plt.subplots(1, count, figsize=(7.5, height), sharey=sharey, squeeze=False)
+    plt.close(figure)
+    return figure, list(grid[0])
+
+
+def _stack(axes: Axes, table: pd.DataFrame, colours: Sequence[str]) -> None:
+    """Bars for each column: gains upward from zero and losses downward."""
+    above, below = np.zeros((2, len(table)))
+    for (label, column), colour in zip(table.items(), colours, strict=True):
+        values = column.to_numpy()
+        if np.abs(values).max() > 1e-9:
+            base = np.where(values >= 0, above, below)
+            axes.bar(table.index, values, 0.85, base, color=colour, label=label)
+        above, below = above + values.clip(min=0), below + values.clip(max=0)
+    _pin_to_zero(axes)
+    if pd.api.types.is_integer_dtype(table.index):
+        axes.set_xlim(table.index.min() - 0.6, table.index.max() + 0.6)
+        axes.xaxis.set_major_locator(
+            MaxNLocator("auto", steps=[1, 2, 4, 6, 10], integer=True, min_n_ticks=1)
+        )
+
+
+def _pin_to_zero(axes: Axes) -> None:
+    """Matplotlib would end the axis at the foot of any stacked bar, and leave no margin."""
+    for bar in axes.patches:
+        bar.sticky_edges.y[:] = [0]
+
+
+def _steps(axes: Axes, values: pd.Series, label: str, colour: str, dash: str = "-") -> None:
+    edges = np.append(values.index - 0.5, values.index[-1] + 0.5)
+    axes.stairs(values, edges, baseline=None, label=label, color=colour, linestyle=dash, lw=1.8)
+
+
+def _mix(case: Case, result: Result, column: str) -> tuple[pd.DataFrame, list[str]]:
+    """A schedule's column as periods × kinds of resource, with their colours."""
+    schedule = result.schedule
+    source = case.renewables.set_index("name")["profile"].str.extract("(wind|pv)")[0]
+    kind = schedule["unit"].map(source).fillna(schedule["kind"])
+    table = schedule.groupby(["period", kind])[column].sum().unstack()
+    kinds = [name for name in LABELS if name in table]
+    return table[kinds].rename(columns=LABELS), [COLOURS[name] for name in kinds]
+
+
+def _loss_mw(result: Result) -> pd.Series:
+    return result.frequency.groupby("period")["disturbance_mw"].sum()
+
+
+def plot_energy(case: Case, result: Result) -> Figure:
+    """Who produces in each period; storage below zero is charging."""
+    figure, axes = new_axes("period", "power (MW)", "Energy")
+    _stack(axes, *_mix(case, result, "energy_mw"))
+    _steps(axes, case.profiles.set_index("period")["load_mw"], "load", COLOURS["load"])
+    legend_beside(axes)
+    return figure
+
+
+def plot_inertia(case: Case, result: Result) -> Figure:
+    """Synchronous inertia against the RoCoF requirement, with virtual inertia hatched on top."""
+    figure, axes = new_axes("period", "inertia (MW·s/Hz)", "Inertia")
+    sync, colours = _mix(case, result, "sync_inertia_mws_per_hz")
+    _stack(axes, sync, colours)
+    virtual = result.schedule.groupby("period")["virtual_inertia_mws_per_hz"].sum()
+    if virtual.max() > 1e-9:
+        look: dict[str, Any] = {"facecolor": "white", "edgecolor": COLOURS["gfm"], "hatch": "////"}
+        axes.bar(virtual.index, virtual, 0.85, sync.sum(axis=1), label="virtual", **look)
+        _pin_to_zero(axes)
+    needed = _loss_mw(result) / (2 * case.settings.security.rocof_max_hz_per_s)
+    _steps(axes, needed, "RoCoF needs (26)", COLOURS["limit"])
+    legend_beside(axes)
+    return figure
+
+
+def plot_droop(case: Case, result: Result) -> Figure:
+    """Droop against the QSS requirement."""
+    figure, axes = new_axes("period", "droop (MW/Hz)", "Droop")
+    _stack(axes, *_mix(case, result, "droop_mw_per_hz"))
+    needed = _loss_mw(result) / case.settings.security.qss_max_hz
+    _steps(axes, needed, "QSS needs (27)", COLOURS["limit"])
+    legend_beside(axes)
+    return figure
+
+
+def plot_security(case: Case, result: Result) -> Figure:
+    """The three simulated quantities in each period, under their limits."""
+    limits = case.settings.security
+    panels = {
+        "rocof_hz_per_s": ("RoCoF (Hz/s)", limits.rocof_max_hz_per_s),
+        "nadir_hz": ("nadir (Hz)", limits.nadir_max_hz),
+        "qss_hz": ("QSS (Hz)", limits.qss_max_hz),
+    }
+    figure, row = _panels(3, 2.8)
+    for axes, (column, (label, limit)) in zip(row, panels.items(), strict=True):
+        axes.axhline(limit, color=COLOURS["limit"], label="limit")
+        worst = result.frequency.groupby("period")[column].max()
+        axes.plot(worst, "o", markersize=3.5, color=COLOURS["exact"], label="simulated")
+        axes.set(xlabel="period", ylabel=label, ylim=(0, 1.1 * axes.get_ylim()[1]))
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return figure
+
+
+def plot_energy_prices(result: Result) -> Figure:
+    """The dearest and the cheapest bus in each period."""
+    figure, axes = new_axes("period", r"price (\$/MWh)", "Price of energy")
+    prices = result.energy_prices.groupby("period")["price_per_mwh"]
+    _steps(axes, prices.max(), "dearest bus", COLOURS["exact"])
+    _steps(axes, prices.min(), "cheapest bus", COLOURS["approximate"], "--")
+    axes.set_ylim(bottom=min(0, 1.1 * prices.min().min()))
+    legend_beside(axes)
+    return figure
+
+
+def plot_service_prices(result: Result, panels: Mapping[str, tuple[str, str]]) -> Figure:
+    """The price of each (unit, service) in `panels`, split by the limit that causes it."""
+    figure, row = _panels(len(panels), 3.0)
+    prices = result.service_prices.set_index(["unit", "service", "period"]).sort_index()
+    for axes, (title, (unit, service)) in zip(row, panels.items(), strict=True):
+        _stack(axes, prices.loc[unit, service][list(_PARTS)].rename(columns=_PARTS), _PART_COLOURS)
+        per = "MW·s/Hz" if service.endswith("inertia") else "MW/Hz"
+        axes.set(title=plain(title), xlabel="period", ylabel=rf"\$/h per {per}")
+    keys = [plt.Rectangle((0, 0), 1, 1, color=colour) for colour in _PART_COLOURS]
+    figure.legend(keys, list(_PARTS.values()), loc="outside right center", title="caused by")
+    return figure
+
+
+def plot_income(settlements: Mapping[str, pd.DataFrame]) -> Figure:
+    """What each kind of unit is paid, by product, beside its cost; one panel for each table."""
+    products = {"energy_revenue": "energy", "inertia_revenue": "inertia", "droop_revenue": "droop"}
+    products["uplift"] = "uplift"
+    colours = [COLOURS[name] for name in ("wind", "approximate", "gfm", "limit")]
+    figure, row = _panels(len(settlements), 3.2, sharey=True)
+    for axes, (title, table) in zip(row, settlements.items(), strict=True):
+        totals = table.groupby("kind", sort=False).sum(numeric_only=True) / 1000
+        totals = totals.rename(index={"vpp": "VPP"})
+        _stack(axes, totals[list(products)], colours)
+        (marks,) = axes.plot(totals.index, totals["cost"], "_", color="black", markersize=22, mew=2)
+        axes.set_title(plain(title))
+        axes.tick_params("x", rotation=30 * (len(settlements) > 1))
+    row[0].set_ylabel(r"income (thousand \$)")
+    keys = [plt.Rectangle((0, 0), 1, 1, color=colour) for colour in colours]
+    figure.legend([*keys, marks], [*products.values(), "cost"], loc="outside right center")
+    return figure
+
+
+def plot_ders(case: Case, result: Result, vpp: str) -> Figure:
+    """One VPP's award by type of DER, and which of its machines run."""
+    ders = case.ders[case.ders["vpp"] == vpp].set_index("name")
+    rows = result.der_schedule[result.der_schedule["vpp"] == vpp]
+    kind = rows["der"].map(ders["type"])
+    figure, (left, right) = _panels(2, 3.3)
+    energy = rows.groupby(["period", kind])["energy_mw"].sum().unstack()
+    energy = energy.reindex(columns=list(DER_LABELS), fill_value=0.0)
+    _stack(left, energy.rename(columns=DER_LABELS), [COLOURS[name] for name in DER_LABELS])
+    left.set(xlabel="period", ylabel="power (MW)", title=f"Energy of {plain(vpp)}")
+    machines = ders[ders["type"] == "sg"].sort_values("energy_cost").index
+    running = rows[(kind == "sg") & (rows["on"] > 0)]
+    rank = machines.get_indexer(running["der"]) + 1
+    right.plot(running["period"], rank, "s", markersize=5, color=COLOURS["sg"])
+    right.set(xlabel="period", ylabel="machine, cheapest first", title="Machines that run")
+    right.set(xlim=left.get_xlim(), ylim=(0.4, len(machines) + 0.6))
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+def draw_framework() -> Figure:
+    """Who tells whom what, from the DERs up to the system operator and back."""
+    figure, (axes,) = _panels(1, 3.3)
+    axes.set(xlim=(0, 10), ylim=(0, 5))
+    axes.axis("off")
+
+    def box(x: float, y: float, width: float, text: str, colour: str) -> None:
+        axes.add_patch(
+            plt.Rectangle((x - width / 2, y - 0.35), width, 0.7, fc="w", ec=colour, lw=2)
+        )
+        axes.text(x, y, text, ha="center", va="center", fontsize=9)
+
+    def exchange(x: float, low: float, high: float, up: str = "", down: str = "") -> None:
+        for shift, ends, label, side in (
+            (-0.12, (high, low), up, "right"),
+            (0.12, (low, high), down, "left"),
+        ):
+            tip, tail = ((x + shift, y) for y in ends)
+            axes.annotate("", tip, tail, arrowprops={"arrowstyle": "->", "color": "#444444"})
+            axes.text(x + 2 * shift, (low + high) / 2, label, ha=side, va="center", fontsize=8)
+
+    title = "System operator: commit, dispatch and price, within the RoCoF, nadir and QSS limits"
+    box(5, 4.55, 9.8, title, COLOURS["load"])
+    box(1.1, 2.5, 2, "generators", COLOURS["generator"])
+    box(3.6, 2.5, 2.4, "wind, PV, storage", COLOURS["renewable"])
+    box(7.5, 2.5, 4.8, "virtual power plant", COLOURS["vpp"])
+    exchange(1.1, 2.85, 4.2, "offers", "award")
+    exchange(3.6, 2.85, 4.2, "offers", "award")
+    exchange(7.5, 2.85, 4.2, "one bid: two inertias,\ntwo transfer functions", "award and prices")
+    exchange(7.5, 0.8, 2.15, "parameters", "set points and pay")
+    for place, (name, label) in enumerate(DER_LABELS.items()):
+        box(5.7 + 1.2 * place, 0.45, 1.12, label.replace(" ", "\n"), COLOURS[name])
+    return figure
