@@ -78,9 +78,9 @@ def criteria(around: Surroundings, typical_vpp: tuple[float, ...]) -> tuple[Crit
     states = around.fitted_states()
     states[:, [0, 1, 2, 4]] += typical_vpp
     starts_s = (around.governor_delay_s, around.inverter_delay_s)
-    # One radian of the swing between inertia and governors.
+    # One radian of the swing between inertia and governors, unless the governors come very late.
     swing_s2 = 2 * around.inertia_mws_per_hz * around.governor_time_s / around.droop_mw_per_hz
-    unit_s = float(np.clip(np.sqrt(swing_s2), 0.5, 20))
+    unit_s = float(np.clip(max(np.sqrt(swing_s2), around.governor_delay_s / 4), 0.5, 20))
     probes = [
         Response.droop(1, lag_s=lag * unit_s, start_s=start_s)
         for start_s in starts_s
