@@ -16,7 +16,8 @@ from peer import solve_with_pypsa
 from ipfr_support import Case, clear, load_case
 from ipfr_support.case import case_days
 
-# PyPSA has no free initial status, so on both sides every generator starts out on.
+# PyPSA has no free initial status, so its generators start out on. So do ours where the two optima
+# are compared; otherwise we clear the case as it is shipped.
 ALL_ON = {"generators.*.initial_status_h": 48}
 RUNS = [
     ("`ieee30`, `--no-security`", "ieee30", False, 1e-6, 3, 0.25),
@@ -50,20 +51,20 @@ def main() -> None:
     print("|---|---|---|---|---|---|---|---|")
     for label, name, security, gap, repeats, target in RUNS:
         for day in case_days(name):
-            case = load_case(name, day=day, overrides=ALL_ON)
-            ours_s, summary = timed(partial(summary_of, case, security, gap), repeats)
-            theirs_s, cost = timed(partial(solve_with_pypsa, case, gap), repeats)
+            shipped = load_case(name, day=day)
+            all_on = shipped.with_changes(ALL_ON)
+            ours = partial(summary_of, shipped if security else all_on, security, gap)
+            ours_s, summary = timed(ours, repeats)
+            theirs_s, cost = timed(partial(solve_with_pypsa, all_on, gap), repeats)
             apart = "" if security else f"{abs(summary['total_cost'] / cost - 1):.0e}"
             verdict = f"{target:g}: {'met' if ours_s <= target * theirs_s else '**missed**'}"
             times = f"{ours_s:.2f} | {theirs_s:.2f} | {ours_s / theirs_s:.2f}"
             print(f"| {label} | {gap:g} | {day} | {times} | {verdict} | {apart} |", flush=True)
 
-    code = "import ipfr_support as i; i.clear(i.load_case('rts-gmlc', day='autumn'))"
-    subprocess.run([sys.executable, "-c", code], check=True)
-    peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     command = [sys.executable, "-m", "ipfr_support", "--help"]
     help_s, _ = timed(partial(subprocess.run, command, check=True, capture_output=True), 5)
-    print(f"\nPeak memory of the hardest `rts-gmlc` day: {peak_mb:.0f} MB (target 2 GB).")
+    print(f"\nPeak memory over all these runs, PyPSA's included: {peak_mb:.0f} MB (target 2 GB).")
     print(f"`ipfr --help`: {help_s:.2f} s (target 0.5 s).")
 
 

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import os
 import subprocess
 import sys
 from pathlib import Path
+
+from ipfr_support.batch.workers import ONE_THREAD
 
 SCRIPTS = ("market", "closed_form", "aggregation", "scaling")
 
@@ -19,7 +22,9 @@ def main() -> None:
         print(f"\n## {name}\n", flush=True)
         # A process for each, so that none inherits another's caches or memory.
         script = Path(__file__).with_name(f"{name}.py")
-        subprocess.run([sys.executable, script, *arguments], check=True)
+        subprocess.run(
+            [sys.executable, script, *arguments], check=True, env=os.environ | ONE_THREAD
+        )
     if not history:
         print("\nTo time a year of markets as well: make bench HISTORY=FILE")
 

@@ -129,6 +129,12 @@ def errors(case: Case) -> list[tuple[str, str, str, str]]:
             f" of {ratio:.1f} with their total share, as K<sub>G</sub> is used in (32).",
         ),
         (
+            "(7), (8)",
+            "The fitted model's curve lacks its tilde in (7); (8) swaps the two nadir times.",
+            "Each curve is read at the time of its own nadir, as (9) has it.",
+            "Slips of notation, which do not reach (10).",
+        ),
+        (
             "(8)-(10)",
             "The minimum is over ΔD, a penalty falls on Δf′(∞), and 500 disturbances test the fit.",
             "Minimise over the coefficients. Δf′(∞) is 0 for any stable model. The system"

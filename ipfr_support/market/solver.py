@@ -17,8 +17,7 @@ from scipy import sparse
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 LARGE_MIP = 600  # binary variables
-_WORTHWHILE_WHEN_LARGE = (
-    "mip_allow_restart",
+_HEURISTICS = (
     "mip_find_analytic_centre",
     "mip_heuristic_run_feasibility_jump",
     "mip_heuristic_run_rens",
@@ -158,9 +157,11 @@ class Solver:
         highs.setOptionValue("mip_rel_gap", gap)
         highs.setOptionValue("time_limit", remaining_s)
         highs.setOptionValue("objective_target", good_enough)
-        # On a small fleet the search tree is done sooner than these heuristics and restarts are.
-        for option in _WORTHWHILE_WHEN_LARGE:
-            highs.setOptionValue(option, len(whole) > LARGE_MIP)
+        # On a small fleet, or from a good start, the search tree is done before the heuristics are.
+        large = len(whole) > LARGE_MIP
+        highs.setOptionValue("mip_allow_restart", large)
+        for option in _HEURISTICS:
+            highs.setOptionValue(option, large and start is None)
         basis = highs.getBasis()
         highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
         highs.clearSolver()
