@@ -6,6 +6,7 @@ from urllib.parse import unquote, urlsplit
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
+from markets import generator, market
 
 from ipfr_support import run_notebooks
 from ipfr_support.batch.lessons import all_lessons, defaults, has_tag
@@ -51,6 +52,14 @@ def test_the_lessons_leave_no_files_behind(course):
 @pytest.mark.parametrize("number", ["00", "08", "09", "10"])
 def test_a_market_lesson_holds_on_another_day(number, tmp_path):
     run = run_notebooks(number, parameters={"day": "winter"}, out=tmp_path, progress=False).iloc[0]
+    assert run.status == "done", f"cell {run.cell}: {run.reason}"
+
+
+@pytest.mark.parametrize("number", ["00", "08", "09"])
+def test_a_market_lesson_holds_on_a_case_of_machines_alone(number, tmp_path):
+    market([60, 150], [generator("A", 200, 20), generator("B", 200, 30)]).save(tmp_path / "mine")
+    parameters = {"case_name": str(tmp_path / "mine")}
+    run = run_notebooks(number, parameters=parameters, out=tmp_path / "out", progress=False).iloc[0]
     assert run.status == "done", f"cell {run.cell}: {run.reason}"
 
 
