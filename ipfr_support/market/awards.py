@@ -10,6 +10,7 @@ import pandas as pd
 from ..vpp.sharing import SetPoints, choose_machines, share_inverters, share_machines
 from .inputs import Inputs
 from .model import TOTALS, machine_blocks
+from .result import AMOUNTS
 from .solver import Point, Solver
 
 
@@ -101,7 +102,7 @@ class Awards:
 
     def schedule(self) -> pd.DataFrame:
         amounts = (self.on, self.energy_mw, self.sync_inertia, self.virtual_inertia, self.droop)
-        columns = dict(zip(_AMOUNTS, amounts, strict=True))
+        columns = dict(zip(AMOUNTS, amounts, strict=True))
         return by_period(self.units()[["unit", "kind"]], **columns, stored_mwh=self.stored_mwh)
 
     def der_schedule(self) -> pd.DataFrame:
@@ -110,16 +111,7 @@ class Awards:
         inertia = machine * ders.inertia_mws_per_hz, ~machine * ders.inertia_mws_per_hz
         amounts = (ders.on, ders.energy_mw, *inertia, ders.droop_mw_per_hz)
         labels = table[["vpp", "name"]].rename(columns={"name": "der"})
-        return by_period(labels, **dict(zip(_AMOUNTS, amounts, strict=True)))
-
-
-_AMOUNTS = (
-    "on",
-    "energy_mw",
-    "sync_inertia_mws_per_hz",
-    "virtual_inertia_mws_per_hz",
-    "droop_mw_per_hz",
-)
+        return by_period(labels, **dict(zip(AMOUNTS, amounts, strict=True)))
 
 
 def by_period(labels: pd.DataFrame, **columns: np.ndarray) -> pd.DataFrame:

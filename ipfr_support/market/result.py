@@ -17,8 +17,15 @@ from ..tables import Column, RawTable, Report
 
 FORMAT_VERSION = 1
 
-_AMOUNTS = "on energy_mw sync_inertia_mws_per_hz virtual_inertia_mws_per_hz droop_mw_per_hz"
-_REVENUES = "energy_revenue inertia_revenue droop_revenue uplift"
+AMOUNTS = (
+    "on",
+    "energy_mw",
+    "sync_inertia_mws_per_hz",
+    "virtual_inertia_mws_per_hz",
+    "droop_mw_per_hz",
+)
+REVENUES = ["energy_revenue", "inertia_revenue", "droop_revenue"]
+_AMOUNTS, _REVENUES = " ".join(AMOUNTS), " ".join([*REVENUES, "uplift"])
 _COLUMNS = {
     "schedule": f"period unit kind {_AMOUNTS} stored_mwh",
     "der_schedule": f"period vpp der {_AMOUNTS}",

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .awards import Awards
-
-REVENUES = ["energy_revenue", "inertia_revenue", "droop_revenue"]
+from .result import REVENUES
 
 
 def settle(
