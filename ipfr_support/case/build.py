@@ -8,8 +8,8 @@ import pandas as pd
 from ipfr_support.case.checks import Draft, check
 from ipfr_support.case.periods import convert_profiles
 from ipfr_support.case.schema import REQUIRED_TABLES, SERVICES, TABLES, UNIT_TABLES
-from ipfr_support.case.settings import RawSettings, Settings, build_settings
-from ipfr_support.case.status import conflicts
+from ipfr_support.case.settings import RawSettings, Settings, build_settings, dead_band_conflicts
+from ipfr_support.case.status import conflicts, exact_initial_output_mw
 from ipfr_support.tables import RawTable, Report, convert, key
 from ipfr_support.tables.read import too_large
 
@@ -51,13 +51,15 @@ def build(
         generators, tables["profiles"], settings.period_hours, files["generators"]
     ):
         generators.attrs["conflicts"] = found
+    if found := dead_band_conflicts(settings, raw_settings, tables["profiles"]):
+        generators.attrs["security_conflicts"] = found
     for frame in tables.values():
         frame.index = pd.RangeIndex(len(frame))
     return settings, tables
 
 
 def _tidy(tables: Tables) -> None:
-    """Settle the spellings and orders that carry no meaning."""
+    """Settle the spellings, orders and last digits that carry no meaning."""
     for name, column in (
         ("generators", "profile"),
         ("renewables", "profile"),
@@ -67,6 +69,7 @@ def _tidy(tables: Tables) -> None:
         changed = {text: key(text) for text in tables[name][column].unique() if key(text) != text}
         if changed:
             tables[name][column] = tables[name][column].replace(changed)
+    tables["generators"]["initial_output_mw"] = exact_initial_output_mw(tables["generators"])
     if len(offers := tables["offers"]):
         order = (offers["up_to_mw"], offers["period"].fillna(0), pd.factorize(offers["unit"])[0])
         tables["offers"] = offers.iloc[np.lexsort(order)]

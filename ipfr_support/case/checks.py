@@ -153,7 +153,7 @@ def _network(draft: Draft) -> None:
 
 def _machine_limits(draft: Draft, table: str, lag: str, needs_lag: Any) -> None:
     wrong = draft.values(table, "p_min_mw") > draft.values(table, "p_max_mw")
-    message = "{name!r} has p_min_mw {p_min_mw:g} above p_max_mw {p_max_mw:g}"
+    message = "{name!r} has p_min_mw {p_min_mw:.15g} above p_max_mw {p_max_mw:.15g}"
     draft.flag(table, "p_min_mw", wrong, message, "Lower the one or raise the other")
     reported = [
         p.row for p in draft.report.problems if (p.file, p.column) == (draft.files[table], lag)
@@ -177,14 +177,13 @@ def _generators(draft: Draft) -> None:
         draft.values("generators", column)
         for column in ("initial_output_mw", "initial_status_h", "p_min_mw", "p_max_mw")
     )
-    gives = "{name!r} has an initial output of {initial_output_mw:g} MW"
+    gives = "{name!r} has an initial output of {initial_output_mw:.15g} MW"
     wrong = (status_h < 0) & (output_mw > 0)
     message, remedy = f"{gives}, but initial_status_h says that it is off", "Change one of them"
     draft.flag("generators", "initial_output_mw", wrong, message, remedy)
-    on = (status_h > 0) | (output_mw > 0)
-    inside = np.clip(output_mw, p_min_mw * (1 - ROUNDING), p_max_mw * (1 + ROUNDING))
-    wrong = on & ~wrong & (np.abs(inside - output_mw) > 0)
-    message = gives + ", outside its range of {p_min_mw:g} to {p_max_mw:g}"
+    on = (status_h > 0) | (output_mw != 0)
+    wrong = on & ~wrong & ((output_mw < p_min_mw) | (output_mw > p_max_mw))
+    message = gives + ", outside its range of {p_min_mw:.15g} to {p_max_mw:.15g}"
     draft.flag("generators", "initial_output_mw", wrong, message, "Correct it, or leave it empty")
 
 
@@ -227,18 +226,18 @@ def _steps(draft: Draft) -> None:
     periods = np.nan_to_num(draft.values("offers", "period"))
     follows = np.r_[False, (units[1:] == units[:-1]) & (periods[1:] == periods[:-1])]
     wrong = follows & (np.diff(ends, prepend=0) == 0)
-    message = "{unit!r} has two steps up to {up_to_mw:g} MW"
+    message = "{unit!r} has two steps up to {up_to_mw:.15g} MW"
     draft.flag("offers", "up_to_mw", wrong, message, "Keep one")
     wrong = follows & (np.diff(draft.values("offers", "energy_cost"), prepend=0) < 0)
-    message = "the step of {unit!r} up to {up_to_mw:g} MW is cheaper than the one below it"
+    message = "the step of {unit!r} up to {up_to_mw:.15g} MW is cheaper than the one below it"
     draft.flag("offers", "energy_cost", wrong, message, "Let costs rise with output, or stay level")
     short = ends < np.array([sizes.get(unit, 0) for unit in units]) * (1 - ROUNDING)
     draft.flag(
         "offers",
         "up_to_mw",
         short & ~np.r_[follows[1:], False],
-        "the last step of {unit!r} ends at {up_to_mw:g} MW",
-        lambda row: f"Extend it to the unit's p_max_mw, {sizes[row['unit']]:g}",
+        "the last step of {unit!r} ends at {up_to_mw:.15g} MW",
+        lambda row: f"Extend it to the unit's p_max_mw, {sizes[row['unit']]:.15g}",
     )
 
 

@@ -79,7 +79,7 @@ def check_case(source: Location | Case = "ieee30", *, day: str | None = None) ->
     problems: Sequence[Problem]
     try:
         case = load_case(source.with_tables() if isinstance(source, Case) else source, day=day)
-        problems = case._conflicts()
+        problems = case._conflicts(security=True)
     except InputError as error:
         problems = error.problems
     columns = ["file", "row", "column", "message", "remedy"]

@@ -98,9 +98,11 @@ class Case:
         """
         save_case(Path(path), self.settings, self._tables(), {})
 
-    def _conflicts(self) -> tuple[Problem, ...]:
-        """Rules of the case that contradict each other, so that no schedule can exist."""
-        return self.generators.attrs.get("conflicts", ())
+    def _conflicts(self, *, security: bool = False) -> tuple[Problem, ...]:
+        """Rules of the case that contradict each other, so that no schedule can exist. With
+        `security`, also those that leave only insecure ones."""
+        found = self.generators.attrs
+        return found.get("conflicts", ()) + found.get("security_conflicts", ()) * security
 
     def _tables(self) -> Tables:
         return {name: getattr(self, name) for name in TABLES}

@@ -102,7 +102,7 @@ TABLES = {
             _amount("min_down_h", 0),
             _signed("initial_status_h", nan),
             _text("profile", ""),
-            _amount("initial_output_mw", nan),
+            _signed("initial_output_mw", nan),
             Column("must_run", "flag", False),
             _TRIPS,
         ),

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ipfr_support.case.schema import LARGEST
 from ipfr_support.errors import InputError, Problem
@@ -204,8 +205,8 @@ def build_settings(raw: RawSettings, report: Report) -> Settings:
     if security.inverter_delay_s > security.governor_delay_s:
         report.add(
             raw.file,
-            f"inverter_delay_s ({security.inverter_delay_s:g}) is longer than "
-            f"governor_delay_s ({security.governor_delay_s:g})",
+            f"inverter_delay_s ({security.inverter_delay_s:.15g}) is longer than "
+            f"governor_delay_s ({security.governor_delay_s:.15g})",
             "Inverters must start no later than governors",
             rows.get("security.inverter_delay_s"),
         )
@@ -218,3 +219,24 @@ def build_settings(raw: RawSettings, report: Report) -> Settings:
             rows.get("security.dead_band_hz"),
         )
     return Settings(**section(""), security=security, market=Market(**section("market")))
+
+
+def dead_band_conflicts(
+    settings: Settings, raw: RawSettings, profiles: pd.DataFrame
+) -> tuple[Problem, ...]:
+    """A QSS limit that lies within the dead band, where only the load's damping could hold it."""
+    limits, load_mw = settings.security, profiles["load_mw"]
+    loss_mw = profiles.get("disturbance_mw", limits.disturbance_mw)
+    if loss_mw is None:
+        loss_mw = limits.disturbance_share_of_load * load_mw
+    damped_mw = limits.load_damping_pu * load_mw / settings.nominal_frequency_hz * limits.qss_max_hz
+    short = (loss_mw * (1 + limits.margin) > damped_mw) | (limits.unit_trips & (damped_mw == 0))
+    if limits.dead_band_hz < limits.qss_max_hz or not short.any():
+        return ()
+    message = (
+        f"security.dead_band_hz ({limits.dead_band_hz:g}) is not below security.qss_max_hz "
+        f"({limits.qss_max_hz:g}), so no droop acts within that limit and no schedule is secure"
+    )
+    remedy = "Lower the band, which is in Hz (15 mHz is 0.015), or raise the limit"
+    rows = {dotted_key(name): row for name, row in raw.rows.items()}
+    return (Problem(raw.file, message, remedy, rows.get("security.dead_band_hz")),)

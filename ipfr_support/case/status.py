@@ -12,6 +12,7 @@ from ipfr_support.errors import Problem
 # A product of typed decimals, such as 0.29 × 100, is off by far less than this share.
 ROUNDING = 1e-9
 _THIRD_DECIMAL_H = 0.0005
+_RESIDUE = 1e-6  # of a unit's size: the most that a solver's tolerance leaves in its output
 
 
 def exact_hours(hours: float) -> float:
@@ -23,6 +24,14 @@ def exact_hours(hours: float) -> float:
 def whole_periods(hours: float, period_hours: float) -> int:
     """The fewest periods that last `hours`."""
     return math.ceil(max(exact_hours(hours), 0) / exact_hours(period_hours) * (1 - ROUNDING))
+
+
+def exact_initial_output_mw(generators: pd.DataFrame) -> np.ndarray:
+    """Read 1e-14 as 0, and 19.9999999 as a minimum of 20: an output may come from a solver."""
+    output_mw, p_max_mw = (generators[c].to_numpy(float) for c in ("initial_output_mw", "p_max_mw"))
+    for end_mw in (p_max_mw, generators["p_min_mw"].to_numpy(float), 0.0):
+        output_mw = np.where(np.abs(output_mw - end_mw) <= _RESIDUE * p_max_mw, end_mw, output_mw)
+    return output_mw
 
 
 def initial_status_h(generators: pd.DataFrame) -> np.ndarray:
@@ -63,8 +72,8 @@ def conflicts(
             for period in np.flatnonzero(~can_run(available_mw, unit.p_min_mw))[:1]:
                 message = (
                     f"{why} keeps generator {unit.name!r} on in period {period + 1}, where its "
-                    f"profile leaves it {available_mw[period]:g} MW against a p_min_mw of "
-                    f"{unit.p_min_mw:g}"
+                    f"profile leaves it {available_mw[period]:.12g} MW against a p_min_mw of "
+                    f"{unit.p_min_mw:.12g}"
                 )
                 remedy = (
                     f"Change {why}{'' if unit.must_run else ', initial_status_h'} or the profile"

@@ -3,7 +3,6 @@
 import glob
 import os
 import sys
-import threading
 from collections.abc import Sequence
 
 from ipfr_support.cli import common
@@ -42,12 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"{place}{error.strerror or error}.", common.BAD_INPUT)
     except KeyboardInterrupt:
         resume = " The same command resumes." if arguments.command == "sweep" else ""
-        status = _fail(f"Interrupted.{resume}", common.INTERRUPTED)
-        if any(thread.name == "HiGHS" for thread in threading.enumerate()):
-            os._exit(
-                status
-            )  # The solver may not look up for seconds, and Python cannot end around it.
-        return status
+        return _fail(f"Interrupted.{resume}", common.INTERRUPTED)
 
 
 def _fail(message: str, status: int) -> int:

@@ -69,6 +69,7 @@ def clear(arguments: Namespace) -> int:
 
 def _account(case: api.Case, result: api.Result) -> Iterator[str]:
     """What was cleared, what it withstands, and what it does not."""
+    from ipfr_support.market.outcome.remarks import figures, remarks
     from ipfr_support.market.solving.wording import spans
 
     summary, worst, limits = result.summary, result.frequency.max(), case.settings.security
@@ -80,10 +81,10 @@ def _account(case: api.Case, result: api.Result) -> Iterator[str]:
     if summary["relaxed_cost"] is None:
         yield "  prices       of the SCED alone: time ran out within the continuous SCUC"
     window = f", over {limits.rocof_window_s:g} s" if limits.rocof_window_s else ""
-    rocof = f"{worst.rocof_hz_per_s:.4f} Hz/s"
+    rocof, nadir, qss = figures(worst)
     yield f"  worst RoCoF  {rocof} (limit {limits.rocof_max_hz_per_s:g}{window})"
-    yield f"  worst nadir  {worst.nadir_hz:.4f} Hz (limit {limits.nadir_max_hz:g})"
-    yield f"  worst QSS    {worst.qss_hz:.4f} Hz (limit {limits.qss_max_hz:g})"
+    yield f"  worst nadir  {nadir} (limit {limits.nadir_max_hz:g})"
+    yield f"  worst QSS    {qss} (limit {limits.qss_max_hz:g})"
     if len(shed := result.unserved):
         most = shed.loc[shed["unserved_mw"].idxmax()]
         yield (
@@ -104,17 +105,7 @@ def _account(case: api.Case, result: api.Result) -> Iterator[str]:
         yield f"It withstands a loss of {' to '.join(sizes)} MW{trips}{margin}."
     else:
         yield f"The schedule is NOT secure: {len(result.violations)} violations."
-    if len(result.trips):
-        allowed = limits.rocof_max_hz_per_s, limits.nadir_max_hz, limits.qss_max_hz
-        shares = result.trips[["rocof_hz_per_s", "nadir_hz", "qss_hz"]] / list(allowed)
-        ranked = result.trips.assign(share=shares.max(axis=1))
-        trip = ranked.sort_values(["share", "disturbance_mw"]).iloc[-1]
-        verdict = "within the limits" if trip.share <= 1 + 1e-7 else "NOT withstood"
-        yield (
-            f"Worst trip: {trip.unit} in period {trip.period} loses {trip.disturbance_mw:.4g} MW: "
-            f"RoCoF {trip.rocof_hz_per_s:.4f} Hz/s, nadir {trip.nadir_hz:.4f} Hz, "
-            f"QSS {trip.qss_hz:.4f} Hz, {verdict}."
-        )
+    yield from remarks(result)
 
 
 def aggregate(arguments: Namespace) -> int:

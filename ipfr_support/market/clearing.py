@@ -100,7 +100,6 @@ def clear(
     summary = draft.summary | {
         "secure": violations.empty,
         "options": {name: None if value == math.inf else value for name, value in options.items()},
-        "settings": case.settings.to_dict(),
         "versions": {package: version(package) for package in _PACKAGES},
     }
     return replace(draft, summary=summary, frequency=frequency, trips=trips, violations=violations)
@@ -120,6 +119,8 @@ def build_model(
     machines, so the optimum is the result's `commitment_cost`, within the gap. A solution far from
     the one found may need further rows: only `clear` verifies a schedule.
     """
+    import pyomo.environ  # noqa: F401  It registers the writers, and is too slow to load always.
+
     case = case if isinstance(case, Case) else load_case(case)
     gap = case.settings.market.gap if gap is None else gap
     with _solved(case, security, gap, extend, Watch(show=None)) as (program, _):

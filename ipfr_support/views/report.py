@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ipfr_support.market.outcome.remarks import MEASURES, limits_of
 from ipfr_support.views.style import COLOURS, STYLE, to_png
-from ipfr_support.views.summaries import KINDS, MEASURES, limits_of
+from ipfr_support.views.summaries import KINDS
 
 if TYPE_CHECKING:
     from ipfr_support.market import Result

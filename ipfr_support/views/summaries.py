@@ -11,17 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ipfr_support.market.outcome.remarks import MEASURES, limits_of, remarks, secures_trips
+
 if TYPE_CHECKING:
     from ipfr_support.case import Case
     from ipfr_support.market import Result
 
 KINDS = {"generator": "generators", "renewable": "renewables", "vpp": "VPPs", "storage": "storage"}
-# Each simulated column: its name, its unit and the setting that limits it.
-MEASURES = {
-    "rocof_hz_per_s": ("RoCoF", "Hz/s", "rocof_max_hz_per_s"),
-    "nadir_hz": ("Nadir", "Hz", "nadir_max_hz"),
-    "qss_hz": ("QSS", "Hz", "qss_max_hz"),
-}
 SIGNATURE = '<meta name="generator" content="ipfr">'
 _MOST_ROWS = 20
 _STYLE = """
@@ -49,11 +45,6 @@ def page(title: str, body: str) -> str:
 def is_ours(path: Path) -> bool:
     """Whether ipfr wrote the page at `path`."""
     return path.is_file() and SIGNATURE.encode() in path.read_bytes()
-
-
-def limits_of(result: Result) -> dict[str, float]:
-    security = result.summary.get("settings", {}).get("security", {})
-    return {column: security.get(key, math.nan) for column, (_, _, key) in MEASURES.items()}
 
 
 def _number(value: Any) -> str:
@@ -133,7 +124,7 @@ def result_html(result: Result) -> str:
 def _verdict(result: Result) -> str:
     summary, frequency = result.summary, result.frequency
     loss = f"a loss of up to {_number(float(frequency['disturbance_mw'].max()))} MW"
-    trips_secured = summary.get("settings", {}).get("security", {}).get("unit_trips")
+    trips_secured = secures_trips(result)
     loss += ", and for the trip of any one unit" if trips_secured else ""
     if summary["secure"]:
         html = _paragraph(f"Every period was simulated for {loss}.", "Secure.")
@@ -155,11 +146,10 @@ def _verdict(result: Result) -> str:
         row = {"": f"{name} ({unit})", "limit": limits_of(result)[column], "worst": worst[column]}
         row["in period"] = int(worst["period"])
         if len(trips):
-            trip = trips.loc[trips[column].idxmax()]
-            heading = "worst trip" if trips_secured else "worst trip (not secured)"
-            row |= {heading: trip[column], "of": f"{trip['unit']}, period {trip['period']}"}
+            heading = "worst after any trip" + ("" if trips_secured else " (not secured)")
+            row[heading] = trips[column].max()
         rows.append(row)
-    return html + _table(pd.DataFrame(rows))
+    return html + _table(pd.DataFrame(rows)) + _paragraph(" ".join(remarks(result)))
 
 
 def _money(result: Result) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from html import escape
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -73,7 +74,8 @@ def test_trips_lost_load_and_an_unbounded_fall_are_shown(result):
     assert steps(drawn["Energy"])["load"] == pytest.approx([served_mw[0], served_mw[1] + 7])
     assert 0.7 < drawn["Nadir (▲ off the scale)"].get_ylim()[1] < 1
     assert drawn["QSS (▲ off the scale)"].get_ylim()[1] < 0.5
-    assert rows(html)["Nadir (Hz)"][-2:] == ["unbounded", f"{NAME}, period 2"]
+    assert rows(html)["Nadir (Hz)"][-1] == "unbounded"
+    assert f"Worst trip: {escape(NAME)} in period 2 " in html.replace("<span>$</span>", "$")
     assert all(text in html for text in ("NOT secure", "7 MWh", "gap open", "(not secured)"))
     assert "<b>" not in html and "$a_$" not in html
 

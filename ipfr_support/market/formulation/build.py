@@ -26,12 +26,13 @@ RESOURCES = (add_generators, add_renewables, add_storage, add_vpps)
 
 @dataclass(frozen=True)
 class Formulation:
-    """`added` are the constraints that an extension wrote."""
+    """`added` are the constraints that an extension wrote, and `added_variables` its variables."""
 
     ledger: Ledger
     frequency: Frequency
     extended: bool = False
     added: list[Any] = field(default_factory=list)
+    added_variables: list[Any] = field(default_factory=list)
 
 
 def formulate(case: Case, *, security: bool, extend: Extension | None = None) -> Formulation:
@@ -47,11 +48,13 @@ def formulate(case: Case, *, security: bool, extend: Extension | None = None) ->
     if extend is None:
         return Formulation(ledger, frequency)
     model = ledger.model
-    # Holding the rows themselves keeps their ids from being used again.
-    own = {id(row): row for row in model.component_data_objects(pyo.Constraint)}
+    # Holding the components themselves keeps their ids from being used again.
+    own = {id(part): part for part in model.component_data_objects((pyo.Constraint, pyo.Var))}
     extend(model, case)
     rows = model.component_data_objects(pyo.Constraint, active=True)
-    return Formulation(ledger, frequency, True, [row for row in rows if id(row) not in own])
+    variables = model.component_data_objects(pyo.Var)
+    added = ([part for part in parts if id(part) not in own] for parts in (rows, variables))
+    return Formulation(ledger, frequency, True, *added)
 
 
 def add_objective(ledger: Ledger) -> None:

@@ -35,8 +35,6 @@ class Frequency:
         }
         self.disturbance_mw = _disturbances_mw(ledger) * (1 + limits.margin) * ledger.security
         self.trip_share = ledger.units["trip_share"] * (limits.unit_trips and ledger.security)
-        # An island without load has nothing to keep up, and no output.
-        self.trip_share *= _load_shares(ledger)[ledger.units["island"]] > 0
         self.per_mw = self.trip_share * (1 + limits.margin)
         responses = ledger.services.values()
         beyond_hz = max(limits.qss_max_hz - limits.dead_band_hz, 0)
@@ -74,7 +72,8 @@ class Frequency:
 
 
 def _load_shares(ledger: Ledger) -> np.ndarray:
-    return np.bincount(ledger.grid.island, ledger.case.buses["load_share"])
+    """An island whose loads add up to a supply counts as having none."""
+    return np.maximum(np.bincount(ledger.grid.island, ledger.case.buses["load_share"]), 0)
 
 
 def _disturbances_mw(ledger: Ledger) -> np.ndarray:

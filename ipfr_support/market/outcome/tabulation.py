@@ -34,6 +34,7 @@ def tabulate(formulation: Formulation, layout: Layout, solution: Solution) -> Re
         "relaxed_cost": solution.relaxed_cost,
         "unserved_mwh": float(ledger.hours * awards.unserved_mw.sum()),
         **load_payments(dispatch, tariff, settlement),
+        "settings": case.settings.to_dict(),
     }
     unserved = _by_period(case.buses[["bus"]], unserved_mw=awards.unserved_mw)
     sales = pd.DataFrame([(s.unit, s.product) for s in ledger.sales], columns=["unit", "service"])

@@ -14,9 +14,10 @@ from ...errors import NoSecureSchedule
 from ..formulation.ledger import Rule
 from .events import DISTURBANCE, Event
 from .machines import Machines
-from .planes import AIM, ROUGH
+from .planes import AIM, ROUGH, Key
 from .program import Program
 from .solver import Point
+from .trip_shares import mildest_trips
 from .watch import OutOfTime
 from .wording import COLUMNS, Obstacle, describe
 
@@ -24,6 +25,7 @@ _UNITS = {"rocof": "Hz/s", "qss": "Hz", "nadir": "Hz"}
 # Serving load comes first, then the lines; only then is a frequency limit blamed, at 1 for the
 # whole loss. Bending a unit's rule costs least of all.
 _BALANCE_WEIGHT, _LINE_WEIGHT, _RULE_WEIGHT = 1e4, 1e2, 1e-4
+_WORST_TRIP = 10.0  # how much more a period's worst trip counts than each of the others
 _NOTICEABLE = 1e-6  # ten times the solver's tolerance
 _MAX_NODES, _MAX_MIPS = 500, 20  # a near miss explains as well as the nearest
 
@@ -44,11 +46,14 @@ def explain(program: Program, machines: Machines) -> NoSecureSchedule:
     shortfalls = elastic.shortfalls(point) if point else pd.DataFrame(columns=COLUMNS)
     obstacles: list[Obstacle] = []
     with suppress(OutOfTime):
+        if point is not None:
+            shortfalls = elastic.shortfalls(elastic.with_mildest_trips(point))
         if point is None or len(shortfalls):
             elastic.find_obstacles(point, obstacles)
     matrix = program.layout.matrix
     fixed = [v.name for v in matrix.variables if v.fixed] if program.formulation.extended else None
-    message = describe(shortfalls, obstacles, contradictory=point is None, fixed=fixed)
+    limits = program.ledger.limits
+    message = describe(shortfalls, obstacles, limits, contradictory=point is None, fixed=fixed)
     return NoSecureSchedule(message, shortfalls)
 
 
@@ -57,6 +62,7 @@ class _Elastic:
         self.program, self.machines, self.solver = program, machines, program.solver
         self.whole = False
         self._overloads: dict[Any, int] = {}
+        self._trip_mw = max(program.ledger.load_mw.sum(axis=0).max() / 10, self.solver.base_mw)
         self.solver.set_costs(np.zeros(len(self.solver.costs)))
         self._open(np.stack([program.unmet, program.surplus]), _BALANCE_WEIGHT)
         self._open_planes()
@@ -79,9 +85,8 @@ class _Elastic:
             rows[plane.measure, plane.event].append(plane.row)
         columns = self.solver.add_slacks(list(rows.values()))
         planes.relief = dict(zip(rows, columns.tolist(), strict=True))
-        typical_mw = max(events.ledger.load_mw.sum(axis=0).max() / 10, self.solver.base_mw)
         sizes_mw = [
-            events.frequency.disturbance_mw[e.island, e.period] if e.unit < 0 else typical_mw
+            events.frequency.disturbance_mw[e.island, e.period] if e.unit < 0 else self._trip_mw
             for _, e in rows
         ]
         self._open(columns, self.solver.base_mw / np.array(sizes_mw))
@@ -107,6 +112,20 @@ class _Elastic:
             if point is None or not (self._amend(point) | program.forbid_overlaps(point)):
                 break
         return point
+
+    def with_mildest_trips(self, point: Point) -> Point:
+        """If `point` had to be a MIP's, its commitment is kept."""
+        held = np.union1d(self.program.whole, self.machines.columns)[: None if self.whole else 0]
+        statuses, cost = point.values[held].round(), self.solver.base_mw / self._trip_mw
+        with self.solver.holding(held, statuses, statuses):
+            failing = self._uncovered(point)
+            return mildest_trips(self.program, failing, self._amend, _WORST_TRIP * cost) or point
+
+    def _uncovered(self, point: Point) -> dict[Key, float]:
+        """For each limit and event that fails, the MW of its loss that are not withstood."""
+        least_mw = 0.1 * _NOTICEABLE * self.solver.column_unit
+        relief = self.program.planes.relief.items()
+        return {key: point.values[c] for key, c in relief if point.values[c] > least_mw[c]}
 
     def find_obstacles(self, closest: Point | None, found: list[Obstacle]) -> None:
         """Let each rule bend in turn, and see which shortfalls go. Failing that, all at once."""
@@ -167,20 +186,16 @@ class _Elastic:
                 name, limit_mw = ledger.case.lines["line"].iloc[line], ledger.grid.limit_mw[line]
                 rows.append(("line", t + 1, f"line {name}", limit_mw, limit_mw + over_mw, "MW"))
         events = program.planes.events
-        for (measure, event), column in program.planes.relief.items():
-            if (relief_mw := point.values[column]) > 0.1 * _NOTICEABLE * self.solver.column_unit[
-                column
-            ]:
-                loss_mw = events.loss_mw(point, [event])[0] * (
-                    1 + AIM * (measure in program.planes.curved)
-                )
-                met = 1 - relief_mw / loss_mw if loss_mw else 1
-                allowed = events.frequency.allowed[measure]
-                band = min(ledger.limits.dead_band_hz, allowed) * (measure != "rocof")
-                reached = band + (allowed - band) / met if met > 1e-5 else np.inf
-                lost = f"trip of {ledger.units.index[event.unit]}"
-                where = island(event.island) if event.unit == DISTURBANCE else lost
-                rows.append((measure, event.period + 1, where, allowed, reached, _UNITS[measure]))
+        for (measure, event), relief_mw in self._uncovered(point).items():
+            aim = 1 + AIM * (measure in program.planes.curved)
+            loss_mw = aim * events.loss_mw(point, [event])[0]
+            met = 1 - relief_mw / loss_mw if loss_mw else 1
+            allowed, band = events.frequency.allowed[measure], ledger.limits.dead_band_hz
+            band *= measure != "rocof" and band < allowed
+            reached = band + (allowed - band) / met if met > 1e-5 else np.inf
+            lost = f"trip of {ledger.units.index[event.unit]}"
+            where = island(event.island) if event.unit == DISTURBANCE else lost
+            rows.append((measure, event.period + 1, where, allowed, reached, _UNITS[measure]))
         table = pd.DataFrame(rows, columns=[name for name in COLUMNS if name != "excess"])
         return table.assign(excess=table["reached"] - table["allowed"])[COLUMNS]
 

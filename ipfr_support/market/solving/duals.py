@@ -32,10 +32,11 @@ class Duals:
 def read_duals(program: Program, point: Point) -> Duals:
     """Call it while the solver still holds the LP that `point` solves."""
     solver, planes = program.solver, program.planes.planes
-    added = program.layout.matrix.rows(program.formulation.added)
+    added = program.layout.matrix.added_rows
     unequal = added[solver.row_lower[added] < solver.row_upper[added]]
-    limits = np.array([*(p.row for p in planes), *program.lines.rows.values(), *unequal], int)
-    wider = _NUDGE * _WIDER * solver.row_unit[limits]
+    own = np.array([*(plane.row for plane in planes), *program.lines.rows.values()], int)
+    limits = np.r_[own, unequal]
+    wider = _NUDGE * _WIDER * np.r_[solver.row_unit[own], solver.scaling.row_step[unequal]]
     slacks = np.stack([program.unmet, program.surplus])
     with solver.shifting(limits, -wider, wider), solver.holding(slacks, 0, 0):
         duals = _nudged(program, point, slacks).duals
@@ -52,7 +53,9 @@ def _nudged(program: Program, point: Point, slacks: np.ndarray) -> Point:
     step_mw = _NUDGE * solver.base_mw
     # More than any MWh can be worth, so that the step is taken wherever it can be.
     reward = 10 * max(
-        np.abs(point.duals[layout.balance]).max(), np.abs(solver.costs[layout.power]).max(), 1
+        np.abs(point.duals[layout.balance]).max(),
+        np.abs(solver.costs[layout.power]).max(),
+        solver.cost_unit / solver.base_mw,
     )
     offers = np.where(point.values[layout.power] > step_mw, solver.costs[layout.power], -np.inf)
     dearest = np.full(layout.balance.shape, -np.inf)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .matrix import Matrix, refusal
+from .scaling import Scaling, cost_unit
 
 
 @dataclass(frozen=True)
@@ -27,32 +28,33 @@ class Row:
 
 
 class HighsModel:
-    """Takes and gives the model's own units. HiGHS, whose tolerances are absolute, sees power and
-    money in units of `base_mw`, so that a system of a few kW is solved as exactly as any other.
+    """Takes and gives the model's own units. HiGHS sees power in units of `base_mw`, money in units
+    of `cost_unit`, and an extension's rows and variables in those that `Scaling` finds.
     """
 
     def __init__(self, matrix: Matrix, base_mw: float) -> None:
         self.matrix, self.base_mw = matrix, base_mw
         self.lower, self.upper = matrix.lower.copy(), matrix.upper.copy()
         self.row_lower, self.row_upper = matrix.row_lower.copy(), matrix.row_upper.copy()
-        self.column_unit = np.where(matrix.column_in_mw & ~matrix.integer, base_mw, 1.0)
-        self.row_unit = np.where(matrix.row_in_mw, base_mw, 1.0)
+        self.scaling = Scaling(matrix, base_mw)
+        self.column_unit, self.row_unit = self.scaling.column_unit, self.scaling.row_unit
         highs = self._highs = highspy.Highs()
         highs.silent()
         self._set(threads=1)
         highs.addVars(len(self.lower), self.lower / self.column_unit, self.upper / self.column_unit)
         self.set_costs(matrix.costs, matrix.offset)
         self._pass_rows(matrix.entries)
-        self._cancelled = False
+        self._cancelled = False  # After Ctrl-C, HiGHS may still be at work and must be left alone.
 
     def set_costs(self, costs: np.ndarray, offset: float = 0.0) -> None:
         self.costs = costs.copy()
+        self.cost_unit = cost_unit(costs * self.column_unit, self.base_mw)
         self.change_costs(np.arange(len(costs)), costs)
-        self._highs.changeObjectiveOffset(offset / self.base_mw)
+        self._highs.changeObjectiveOffset(offset / self.cost_unit)
 
     def change_costs(self, columns: np.ndarray, costs: ArrayLike) -> None:
         self.costs[columns], flat = costs, columns.ravel()
-        scaled = self.costs[flat] * self.column_unit[flat] / self.base_mw
+        scaled = self.costs[flat] * self.column_unit[flat] / self.cost_unit
         self._highs.changeColsCost(len(flat), flat, scaled)
 
     def set_bounds(self, columns: np.ndarray, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -144,7 +146,7 @@ class HighsModel:
             len(unit), *sides, len(data), entries.indptr[:-1], entries.indices, data
         )
         if status == highspy.HighsStatus.kError:
-            raise refusal("a constraint has a number too large to solve", "Use larger units")
+            raise refusal("a constraint has a number too large to solve", "Check its data")
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():

@@ -13,6 +13,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from ...errors import InputError, Problem
+from ..formulation.build import Formulation
 
 _UNDERSTOOD = (
     pyo.Block,
@@ -40,9 +41,11 @@ class Matrix:
     """Minimise `costs`·x + `offset`, with `row_lower` ≤ `entries`·x ≤ `row_upper`.
 
     Every variable has a column, the fixed and the unused too, and every active constraint a row.
+    `added_rows` and `added_columns` are those of an extension.
     """
 
-    def __init__(self, model: pyo.ConcreteModel) -> None:
+    def __init__(self, formulation: Formulation) -> None:
+        model = formulation.ledger.model
         objective = _objective(model)
         with PauseGC():
             self.variables, self.column_in_mw = _members(model, pyo.Var)
@@ -58,6 +61,8 @@ class Matrix:
         np.add.at(self.costs, np.array(columns, int), weights)
         if not np.isfinite([*self.costs, self.offset]).all():
             raise refusal("the objective has a cost that is NaN or infinite", "Check its data")
+        self.added_rows = self.rows(formulation.added)
+        self.added_columns = self.columns(formulation.added_variables)
 
     def columns(self, variables: Iterable[Any]) -> np.ndarray:
         return np.array([self._column[id(variable)] for variable in variables], dtype=int)

@@ -173,9 +173,9 @@ class Planes:
         return held & (aim_mw > least_mw) & (found_mw < enough * aim_mw)
 
     def _binding(self, point: Point) -> list[Plane]:
-        known = len(point.duals) - 1
+        known, least = len(point.duals) - 1, 1e-9 * self.solver.cost_unit / self.solver.base_mw
         tangents = (plane for plane in self.planes[self._own_rows :] if plane.tangent)
-        return [plane for plane in tangents if plane.row < known and point.duals[plane.row] > 1e-9]
+        return [plane for plane in tangents if plane.row < known and point.duals[plane.row] > least]
 
     def _drop_overcharging(self, point: Point, spare: set[Key]) -> set[Key]:
         """Drop the binding tangents of events with strength to `spare`; returns whose they were."""

@@ -40,7 +40,7 @@ class Program:
 
     def __init__(self, formulation: Formulation, watch: Watch) -> None:
         self.formulation, self.ledger, self.watch = formulation, formulation.ledger, watch
-        matrix = Matrix(self.ledger.model)
+        matrix = Matrix(formulation)
         layout = self.layout = Layout(formulation, matrix)
         peak_mw = self.ledger.case.profiles["load_mw"].max() or _USUAL_PEAK_MW[0]
         usual = _USUAL_PEAK_MW[0] <= peak_mw <= _USUAL_PEAK_MW[1]
@@ -125,7 +125,7 @@ class Program:
         # Holding the directions as they are undoes, afterwards, whatever `hold_directions` fixes.
         with (
             solver.holding(self.statuses, held, held),
-            solver.holding(loose, 0, 1),
+            solver.holding(loose, solver.lower[loose], solver.upper[loose]),
             self.cuts.lifted(),
         ):
             yield

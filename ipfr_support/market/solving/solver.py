@@ -62,7 +62,7 @@ class Solver(HighsModel):
                 highs,
                 time_limit=limit_s,
                 objective_target=-np.inf,
-                objective_bound=cutoff / self.base_mw,
+                objective_bound=cutoff / self.cost_unit,
             )
             if status == _Status.kOptimal and highs.getSolution().dual_valid:
                 return self._point()
@@ -153,8 +153,8 @@ class Solver(HighsModel):
             status = self._run(
                 highs,
                 time_limit=limit_s,
-                objective_target=good_enough / self.base_mw,
-                objective_bound=cutoff / self.base_mw,
+                objective_target=good_enough / self.cost_unit,
+                objective_bound=cutoff / self.cost_unit,
             )
             highs.cbMipInterrupt.clear()
             solved = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
@@ -181,29 +181,43 @@ class Solver(HighsModel):
         self._set(mip_feasibility_tolerance=1e-9)
 
     def _run(self, highs: highspy.Highs, **options: Any) -> Any:
-        """Solve on another thread, so that this one can show progress and hear Ctrl-C."""
+        """Solve on another thread, so that this one can show progress and hear Ctrl-C.
+
+        HiGHS's interrupt callbacks then stop an LP or a MIP. highspy's `startSolve` wraps the same
+        calls, but it allows only one solve at a time in the whole process.
+        """
+        ended = threading.Event()
 
         def solve() -> None:
-            highs.run()
-            highspy.Highs.resetThreadScheduler(False)  # as highspy does, for Windows
+            try:
+                highs.run()
+                highspy.Highs.resetThreadScheduler(False)  # as highspy does, for Windows
+            finally:
+                ended.set()
 
         self._set(**options)
-        thread = threading.Thread(target=solve, name="HiGHS", daemon=True)
+        highs.cbSimplexInterrupt.subscribe(self._on_pivot)
         try:
-            thread.start()
-            while thread.is_alive():
-                thread.join(0.1)
+            # Python aborts if it exits during a solve, so it must wait for this thread. It would
+            # not for a daemon, nor after a Ctrl-C within `join`.
+            threading.Thread(target=solve, name="HiGHS", daemon=False).start()
+            while not ended.wait(0.1):
                 self.watch.tick()
         except BaseException:
             self._cancelled = True
             raise
+        highs.cbSimplexInterrupt.clear()
         return highs.getModelStatus()
 
+    def _on_pivot(self, event: Any) -> None:
+        # HiGHS keeps the last answer, so one that stopped a MIP must be taken back.
+        event.interrupt(self._cancelled)
+
     def _on_progress(self, event: Any) -> None:
-        cost = event.data_out.mip_primal_bound * self.base_mw
+        cost = event.data_out.mip_primal_bound * self.cost_unit
         self.watch.cost = min(self.watch.cost, cost)
         if self._proves:
-            self.watch.bound = max(self.watch.bound, event.data_out.mip_dual_bound * self.base_mw)
+            self.watch.bound = max(self.watch.bound, event.data_out.mip_dual_bound * self.cost_unit)
         self._steps_left -= 1
         late = cost < np.inf and time.monotonic() > self._wrap_up
         event.interrupt(self._cancelled or late or self.gave_up)
@@ -211,12 +225,12 @@ class Solver(HighsModel):
     def _point(self, mip_status: Any = None) -> Point:
         solution, info = self._highs.getSolution(), self._highs.getInfo()
         values = np.clip(np.array(solution.col_value) * self.column_unit, self.lower, self.upper)
-        cost = info.objective_function_value * self.base_mw
+        cost = info.objective_function_value * self.cost_unit
         if mip_status is not None:
-            bound, none = info.mip_dual_bound * self.base_mw, np.zeros(0)
+            bound, none = info.mip_dual_bound * self.cost_unit, np.zeros(0)
             return Point(
                 values, cost, bound, none, none, mip_status in _CUT_SHORT and not self.gave_up
             )
-        duals = np.append(np.array(solution.row_dual) * self.base_mw / self.row_unit, 0.0)
-        reduced = np.array(solution.col_dual) * self.base_mw / self.column_unit
+        duals = np.append(np.array(solution.row_dual) * self.cost_unit / self.row_unit, 0.0)
+        reduced = np.array(solution.col_dual) * self.cost_unit / self.column_unit
         return Point(values, cost, cost, duals, reduced)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from .diagnosis import explain, not_found
 from .dispatch import Dispatch, Simulator
 from .duals import Duals, read_duals
+from .extension import check_extension
 from .machines import Machines
 from .planes import SHARP
 from .program import NotConverging, Program
@@ -57,6 +58,8 @@ def solve(program: Program, simulate: Simulator, gap: float) -> Solution:
     except NotConverging:
         raise not_found("since the planes do not settle. Add a small security.margin") from None
     best, reached = search.best, search.reached_gap
+    if program.formulation.extended:
+        check_extension(program, best.point)
     relaxed_cost, duals = (priced[0].cost, priced[1]) if priced else (None, best.duals)
     unproved = "time_limit" if commitment.timed_out else "gap_open"
     status = "optimal" if priced and reached <= gap else unproved

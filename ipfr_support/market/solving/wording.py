@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...case.settings import Security
 from ..formulation.ledger import Rule
 
 COLUMNS = ["limit", "period", "element", "allowed", "reached", "excess", "unit"]
@@ -42,6 +43,7 @@ class Obstacle:
 def describe(
     shortfalls: pd.DataFrame,
     obstacles: list[Obstacle],
+    limits: Security,
     *,
     contradictory: bool,
     fixed: list[str] | None,
@@ -54,7 +56,7 @@ def describe(
         )
     cured = {period for obstacle in obstacles for period in obstacle.cured}
     groups = shortfalls.groupby(["limit", "element"], sort=False)
-    lines = [_shortfall(rows, cured) for _, rows in groups]
+    lines = [_shortfall(rows, cured, limits) for _, rows in groups]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"- and {len(lines) - _MOST_LINES} more."]
     start = "Its rules contradict each other." if contradictory else "In the closest one:"
@@ -68,22 +70,33 @@ def describe(
     return "\n".join(lines)
 
 
-def _shortfall(rows: pd.DataFrame, cured: set[int]) -> str:
+def _shortfall(rows: pd.DataFrame, cured: set[int], limits: Security) -> str:
     worst = rows.loc[rows["excess"].idxmax()]
     what, advice = _LIMITS[worst.limit]
     place = "" if worst.element == "system" else f" on {worst.element}"
+    if worst.limit in ("qss", "nadir") and limits.dead_band_hz:
+        advice += ", or lower security.dead_band_hz"
     if worst.element.startswith("trip of"):
         place, advice = f" on a {worst.element}", f"{advice}, or lower its trip_share"
     size = f"by up to {worst.excess:.4g} {worst.unit} (period {worst.period}"
-    if np.isinf(worst.excess):
+    if worst.limit == "qss" and limits.dead_band_hz >= worst.allowed:
+        size = f"because no droop acts within the dead band ({limits.dead_band_hz:g} Hz"
+        advice = "Lower security.dead_band_hz, or raise security.qss_max_hz above it"
+    elif np.isinf(worst.excess):
         size = f"because nothing is left to supply it (period {worst.period}"
     elif worst.allowed:
-        size += f": {worst.reached:.4g} against {worst.allowed:.4g}"
+        size += f": {_against(worst.reached, worst.allowed)}"
     # More capacity is no remedy where a rule keeps what there is from being used.
     ruled = worst.limit in ("supply", "surplus") and set(rows["period"]) <= cured
     return f"- {what}{place} in {spans(rows['period'])}, {size})." + (
         "" if ruled else f" {advice}."
     )
+
+
+def _against(reached: float, allowed: float) -> str:
+    """With enough digits to tell the two apart."""
+    digits = next((n for n in range(4, 15) if f"{reached:.{n}g}" != f"{allowed:.{n}g}"), 15)
+    return f"{reached:.{digits}g} against {allowed:.{digits}g}"
 
 
 def _obstacle(obstacle: Obstacle) -> str:

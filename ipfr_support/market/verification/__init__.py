@@ -14,6 +14,7 @@ from .findings import Findings
 from .frequency import LIMITED, check_disturbance, check_trips
 from .money import check_money, unit_costs
 from .network import check_network, check_unserved
+from .prices import check_energy_price, check_parts, check_service_prices, priced_by_dispatch
 from .responders import Schedule
 from .units import Amounts, check_generators, check_renewables, check_storage, check_vpps
 
@@ -23,10 +24,10 @@ FREQUENCY_CHECKS = tuple(LIMITED)
 def verify(case: Case, result: Result) -> pd.DataFrame:
     """Every way in which `result` breaks the rules of `case`; no rows means secure.
 
-    Recomputes costs, balance, flows, unit limits, storage and the settlement, and simulates each
-    period with the DERs that the schedule names: its disturbance, and each unit's trip if the
-    case secures those, enlarged by its margin. The columns are check, period (empty for the
-    whole horizon), element, value, allowed and unit.
+    Recomputes costs, balance, flows, unit limits, storage and the settlement, holds the prices
+    against the offers, and simulates each period with the DERs that the schedule names: its
+    disturbance, and each unit's trip if the case secures those, enlarged by its margin. The
+    columns are check, period (empty for the whole horizon), element, value, allowed and unit.
     """
     return examine(case, result, reported=result)[-1]
 
@@ -75,7 +76,15 @@ def examine(
 
     energy_revenue = case.settings.period_hours * (price[bus] * sold.energy_mw).sum(axis=1)
     costs = unit_costs(case, kinds, sold, machine_mw)
-    check_money(found, case, result, units["unit"], costs, energy_revenue, sold, unserved_mw)
+    rent = -case.settings.period_hours * (price * injection_mw).sum()
+    check_money(found, case, result, units["unit"], costs, energy_revenue, sold, unserved_mw, rent)
+    check_parts(found, case, result, price)
+    if priced_by_dispatch(result):
+        check_service_prices(found, case, result)
+        for kind in ("generator", "renewable"):
+            check_energy_price(
+                found, case, tables[kind], sold[kinds[kind]], price[bus[kinds[kind]]]
+            )
 
     both = sold[~kinds["vpp"]], ders
     schedule = Schedule(

@@ -88,8 +88,8 @@ class Replay:
         serves = np.bincount(who.unit, services, len(who.names)) > 0
         # Of the losses that take no service with them, only an island's largest matters.
         largest = {(island, NOBODY): mw[period] for island, mw in losses_mw.items()}
-        for unit in np.flatnonzero(np.isin(who.island, list(losses_mw))).tolist():
-            key = who.island[unit], unit if serves[unit] else NOBODY
+        for unit, island in enumerate(who.island):
+            key = island, unit if serves[unit] else NOBODY
             largest[key] = max(largest.get(key, 0), self.trip_mw[unit, period])
         return [(*key, loss_mw) for key, loss_mw in largest.items() if loss_mw > 0]
 

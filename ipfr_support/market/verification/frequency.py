@@ -65,8 +65,7 @@ def check_trips(
     """Returns the table of trips.csv: every trip if the case secures them, and otherwise those
     that may be the worst of their period."""
     responders, secured = Responders.grouped(case), case.settings.security.unit_trips
-    loaded = np.isin(responders.island, list(disturbances_mw(case)))
-    loss_mw = (responders.trip_share * loaded)[:, None] * energy_mw
+    loss_mw = responders.trip_share[:, None] * energy_mw
     chosen = loss_mw > found.least_mw
     if not secured:
         chosen &= _may_be_worst(responders, schedule, loss_mw)

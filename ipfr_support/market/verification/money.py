@@ -20,12 +20,10 @@ def unit_costs(
     per_hour = np.zeros(sold.on.shape)
     tables = {"generator": case.generators, "renewable": case.renewables, "storage": case.storage}
     for kind, table in tables.items():
-        per_hour[kinds[kind]] = _energy_cost(
-            case, table, np.maximum(sold.energy_mw[kinds[kind]], 0)
-        )
+        per_hour[kinds[kind]] = energy_cost(case, table, np.maximum(sold.energy_mw[kinds[kind]], 0))
     vpps = kinds["vpp"]
-    per_hour[vpps] = _offer(case, case.vpps, "sg_energy_cost") * machine_mw
-    per_hour[vpps] += _offer(case, case.vpps, "other_energy_cost") * (
+    per_hour[vpps] = offer(case, case.vpps, "sg_energy_cost") * machine_mw
+    per_hour[vpps] += offer(case, case.vpps, "other_energy_cost") * (
         sold.energy_mw[vpps] - machine_mw
     )
     for kind, table in (
@@ -34,10 +32,8 @@ def unit_costs(
         ("vpp", case.vpps),
     ):
         own = sold[kinds[kind]]
-        per_hour[kinds[kind]] += (
-            _offer(case, table, "inertia_cost") * own.virtual_inertia_mws_per_hz
-        )
-        per_hour[kinds[kind]] += _offer(case, table, "droop_cost") * own.droop_mw_per_hz
+        per_hour[kinds[kind]] += offer(case, table, "inertia_cost") * own.virtual_inertia_mws_per_hz
+        per_hour[kinds[kind]] += offer(case, table, "droop_cost") * own.droop_mw_per_hz
 
     table, on = case.generators, sold.on[kinds["generator"]]
     per_hour[kinds["generator"]] += on * column(table, "no_load_cost")
@@ -48,7 +44,8 @@ def unit_costs(
     return costs
 
 
-def _offer(case: Case, table: pd.DataFrame, name: str) -> np.ndarray:
+def offer(case: Case, table: pd.DataFrame, name: str) -> np.ndarray:
+    """The price that each unit asks in each period."""
     usual = column(table, name) * np.ones(len(case.profiles))
     if case.period_offers.empty:
         return usual
@@ -57,8 +54,9 @@ def _offer(case: Case, table: pd.DataFrame, name: str) -> np.ndarray:
     return np.where(np.isnan(changed), usual, changed)
 
 
-def _energy_cost(case: Case, table: pd.DataFrame, output_mw: np.ndarray) -> np.ndarray:
-    cost = _offer(case, table, "energy_cost") * output_mw
+def energy_cost(case: Case, table: pd.DataFrame, output_mw: np.ndarray) -> np.ndarray:
+    """What an hour at each output costs, step by step."""
+    cost = offer(case, table, "energy_cost") * output_mw
     position = {name: row for row, name in enumerate(table["name"])}
     # The steps for all periods sort first, so that those of a single period overwrite them.
     offers = case.offers.fillna({"period": 0}).sort_values("up_to_mw")
@@ -81,6 +79,7 @@ def check_money(
     energy_revenue: np.ndarray,
     sold: Amounts,
     unserved_mw: np.ndarray,
+    rent: float,
 ) -> None:
     hours, summary = case.settings.period_hours, result.summary
     lines, apart = result.settlement, result.settlement["kind"].isin([UNSERVED, EXTENSION])
@@ -121,6 +120,7 @@ def check_money(
     paid_out = (
         books[income].to_numpy().sum() - books["trip_charge"].sum() + summary["congestion_rent"]
     )
+    compare("congestion rent", "total", summary["congestion_rent"], rent)
     compare("money balance", "total", summary["load_payment"], paid_out)
     vpps = case.vpps["name"]
     shared = [*income, "trip_charge"]

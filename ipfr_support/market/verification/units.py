@@ -31,7 +31,8 @@ def column(table: pd.DataFrame, name: str) -> np.ndarray:
     return table[name].to_numpy(float)[:, None]
 
 
-def _available(case: Case, table: pd.DataFrame) -> np.ndarray:
+def available(case: Case, table: pd.DataFrame) -> np.ndarray:
+    """The share of its size that each unit's profile leaves it."""
     shapes = case.profiles.assign(**{"": 1.0})
     return shapes[table["profile"].tolist()].to_numpy(float).T if len(table) else np.ones((0, 1))
 
@@ -70,7 +71,7 @@ def _check_services(
 def _check_machines(found: Findings, case: Case, table: pd.DataFrame, sold: Amounts) -> None:
     names, on = table["name"], sold.on
     inertia, droop = _nameplate(case, table)
-    available_mw = column(table, "p_max_mw") * _available(case, table)
+    available_mw = column(table, "p_max_mw") * available(case, table)
     found.equal("status", names, on, (on > 0.5) & (available_mw > 0), "on")
     found.at_least("minimum output", names, sold.energy_mw, on * column(table, "p_min_mw"), "MW")
     _check_services(found, case, names, sold, on * available_mw, on * inertia, 0.0, on * droop)
@@ -114,7 +115,7 @@ def _check_plants(
 def check_renewables(found: Findings, case: Case, sold: Amounts) -> None:
     table = case.renewables
     found.at_least("minimum output", table["name"], sold.energy_mw, 0.0, "MW")
-    _check_plants(found, case, table, sold, column(table, "p_max_mw") * _available(case, table))
+    _check_plants(found, case, table, sold, column(table, "p_max_mw") * available(case, table))
 
 
 def check_storage(found: Findings, case: Case, sold: Amounts, reported_mwh: np.ndarray) -> None:
@@ -142,7 +143,7 @@ def check_vpps(found: Findings, case: Case, sold: Amounts, ders: Amounts) -> np.
     machine = (case.ders["type"] == "sg").to_numpy()
     _check_machines(found, case, case.ders[machine], ders[machine])
     table, rest = case.ders[~machine], ders[~machine]
-    share = _available(case, table) * (rest.on > 0.5)
+    share = available(case, table) * (rest.on > 0.5)
     inertia, droop = _nameplate(case, table)
     inertia = inertia * (table[["type"]] == "gfm").to_numpy()
     droop = droop / (1 + (table[["type"]] == "fl").to_numpy() * column(table, "thermal_gain"))
