@@ -109,6 +109,13 @@ def test_shapes_agree_with_an_integrator(name):
     assert (fall.min() < -0.1) == (SHAPES[name][0] is SWINGING)
 
 
+@pytest.mark.parametrize(
+    ("row", "band", "window_s"), [([26, 0, 0, 204, 0], 0, 4), ([9, 0, 3, 203, 0], 0.03, 2)]
+)
+def test_a_window_that_closes_long_after_the_last_steep_instant(row, band, window_s):
+    check_against_the_integrator(row, 0, band, window_s, (0.1, 1))
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_random_systems_agree_with_an_integrator(seed):
     rng = np.random.default_rng(seed)

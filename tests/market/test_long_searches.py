@@ -3,6 +3,8 @@
 import signal
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import highspy
 import numpy as np
@@ -78,6 +80,64 @@ def test_progress_is_shown_only_when_wanted(monkeypatch, capsys):
     assert capsys.readouterr().err == ""
     clear(case, progress=True)
     assert capsys.readouterr().err.startswith("Clearing: solving the relaxation, ")
+
+
+def test_ctrl_c_stops_an_lp(hard, monkeypatch):
+    solver = Program(formulate(hard, security=False), watch.Watch()).solver
+    heard, on_pivot = threading.Event(), Solver._on_pivot
+
+    def pause(self, event):
+        heard.wait(30)
+        on_pivot(self, event)
+
+    def press():
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Solver, "_on_pivot", pause)
+    monkeypatch.setattr(solver.watch, "tick", press)
+    with pytest.raises(KeyboardInterrupt):
+        solver.solve_lp()
+    (solving,) = [thread for thread in threading.enumerate() if thread.name == "HiGHS"]
+    heard.set()
+    solving.join()
+    assert solver._highs.getModelStatus() == highspy.HighsModelStatus.kInterrupt
+
+
+SCRIPT = """
+import os, signal, time
+import ipfr_support as ipfr
+from ipfr_support.market.solving.solver import Solver
+
+real = Solver.{callback}
+
+def press(self, event):
+    if not self._cancelled:
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(1)  # Python would be gone by now, if it did not wait for the solver.
+    real(self, event)
+    print("HiGHS was told to stop:", event.data_in.user_interrupt, flush=True)
+
+Solver.{callback} = press
+ipfr.clear("case", gap=0)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("callback", ["_on_pivot", "_on_progress"], ids=["lp", "mip"])
+def test_ctrl_c_ends_a_plain_script_as_it_ends_any_other(hard, tmp_path, callback):
+    hard.save(tmp_path / "case")
+    command = [sys.executable, "-c", SCRIPT.format(callback=callback)]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert ended.returncode == -signal.SIGINT
+    assert ended.stderr.endswith("KeyboardInterrupt\n")
+    assert "HiGHS was told to stop: True" in ended.stdout
+
+
+def test_two_threads_can_clear_at_once():
+    cases = [market([50] * 24, [generator("A", 200, cost)]) for cost in range(1, 9)]
+    with ThreadPoolExecutor(4) as pool:
+        costs = [result.summary["total_cost"] for result in pool.map(clear, cases)]
+    assert costs == pytest.approx([1200 * cost for cost in range(1, 9)])
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

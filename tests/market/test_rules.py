@@ -39,11 +39,37 @@ def test_the_state_before_period_1_and_must_run(before, cost, expected_mw):
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"initial_output_mw": 5}, {"initial_output_mw": 30, "initial_status_h": -2}]
+    ("output_mw", "status_h", "said"),
+    [
+        (5, None, "5 MW, outside its range of 25 to 100"),
+        (-0.01, None, "-0.01 MW, outside"),
+        (24.99985, 3, "24.99985 MW, outside"),
+        (100.0002, None, "100.0002 MW, outside"),
+        (0, 3, "0 MW, outside"),
+        (30, -2, "says that it is off"),
+    ],
 )
-def test_an_initial_output_that_cannot_be(wrong):
-    with pytest.raises(InputError, match="column initial_output_mw"):
-        market(50, [generator("A", 100, 10, p_min_mw=25, **wrong)])
+def test_an_initial_output_that_cannot_be(output_mw, status_h, said):
+    before = {"initial_output_mw": output_mw, "initial_status_h": status_h}
+    with pytest.raises(InputError, match=f"column initial_output_mw: .*{said}"):
+        market(50, [generator("A", 100, 10, p_min_mw=25, **before)])
+
+
+@pytest.mark.parametrize(
+    ("output_mw", "status_h", "meant_mw", "starts"),
+    [
+        (1e-14, -2, 0, 1),
+        (1e-14, None, 0, 1),
+        (-1e-9, -2, 0, 1),
+        (25 - 1e-6, 3, 25, 0),
+        (100 + 1e-6, None, 100, 0),
+    ],
+)
+def test_a_solvers_residue_in_an_initial_output_is_dropped(output_mw, status_h, meant_mw, starts):
+    before = {"initial_output_mw": output_mw, "initial_status_h": status_h}
+    case = market(50, [generator("A", 100, 10, p_min_mw=25, startup_cost=7, **before)])
+    assert case.generators.initial_output_mw.item() == meant_mw
+    assert plain(case).summary["total_cost"] == pytest.approx(500 + 7 * starts)
 
 
 def test_load_goes_unserved_where_the_line_cannot_reach(tmp_path, capsys):

@@ -230,6 +230,25 @@ def test_scatter_is_lognormal(doubt, keyword):
     assert row.nadir_p95_hz == pytest.approx(nadir_hz(np.exp(0.3 * 1.645)), rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("doubt", "keyword"), [("lag_scatter", "lag_s"), ("delay_scatter", "start_s")]
+)
+def test_each_unit_draws_its_own_scatter(doubt, keyword):
+    def nadir_hz(factor):
+        times = {"lag_s": 5.0, "start_s": 1.0}
+        times[keyword] *= factor
+        return simulate([Response.inertia(20), Response.droop(80, **times)], 5).nadir_hz
+
+    case = market(50, [generator(f"G{i}", 25, 10, must_run=True) for i in range(8)])
+    result = clear(case)
+    result = replace(result, schedule=result.schedule.assign(droop_mw_per_hz=10.0))
+    row = stress(case, result, samples=2000, **{doubt: 0.2}).iloc[0]
+    # The errors of eight units mostly cancel, and leave 1/√8 of the spread that one would give.
+    spread_of_one = (nadir_hz(1.01) / nadir_hz(1) - 1) / 0.01 * 0.2 * 1.645
+    spread = row.nadir_p95_hz / row.nadir_p50_hz - 1
+    assert spread == pytest.approx(spread_of_one / np.sqrt(8), rel=0.15)
+
+
 @pytest.mark.parametrize("band_hz", [0, 0.05])
 def test_clearing_with_the_margin_brings_the_risk_down_on_fresh_samples(band_hz):
     doubts = {"delivery": 0.9, "outage": 0.02, "lag_scatter": 0.2, "saturation": True}

@@ -1,5 +1,6 @@
 """Unit trips, a RoCoF window, a dead band, load damping and a margin, alone and together."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -253,3 +254,21 @@ def test_the_command_says_what_is_withstood(tmp_path, capsys, trips, said):
     printed = capsys.readouterr().out
     assert "It withstands a loss of 19 MW" in printed
     assert any(line.startswith("Worst trip: ") and said in line for line in printed.splitlines())
+    assert ("--set unit_trips=true" in printed) == (trips == "false")
+
+
+@pytest.mark.parametrize("options", [[], ["--no-security"]])
+def test_the_command_and_the_report_name_one_worst_trip_and_the_way_out(tmp_path, capsys, options):
+    # Only A runs, so each of its trips leaves nothing. The worst is the largest.
+    units = [generator("A", 200, 10), generator("B", 900, 50, no_load_cost=3, trip_share=0)]
+    market([30, 45, 40], units).save(tmp_path / "case")
+    command = ["clear", str(tmp_path / "case"), "--out", str(tmp_path / "r")]
+    assert main(command + options) == 0
+    printed, page = capsys.readouterr().out, (tmp_path / "r" / "report.html").read_text("utf-8")
+    for text in (printed, page):
+        assert "Worst trip: A in period 2 loses 45 MW: RoCoF unbounded, nadir unbounded" in text
+        assert "no inertia is left" in text and "no droop is left" not in text
+        assert ("without --no-security" in text) == bool(options)
+    assert "period 1" not in page
+    assert main([*command, *re.search(r"with (--set) ([\w=]+)", printed).groups()]) == 0
+    assert "within the limits" in capsys.readouterr().out

@@ -4,6 +4,9 @@ import ast
 import importlib
 import pkgutil
 import re
+import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -73,12 +76,22 @@ def test_imports_run_one_way():
                     assert top != "ipfr_support" or used not in layers[rank + 1 :], path
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/model.md"])
-def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    exec(code, {})
-    assert re.search("nadir_hz|fuel_cap_mwh", capsys.readouterr().out)
+EXAMPLES = [
+    pytest.param(code, id=f"{page.stem}-{number}")
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
+]
+
+
+@pytest.mark.parametrize("code", EXAMPLES)
+def test_each_python_example_runs_in_a_fresh_process(code, tmp_path):
+    # One example reads what `ipfr run` leaves, and a lesson is saved with its outputs too.
+    (tmp_path / "reports" / "site").mkdir(parents=True)
+    shutil.copy(ROOT / "notebooks" / "01_swing_equation.ipynb", tmp_path / "reports" / "site")
+    ended = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert ended.returncode == 0, ended.stderr
 
 
 def test_links_in_the_markdown_pages_lead_somewhere():
