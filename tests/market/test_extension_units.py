@@ -113,7 +113,7 @@ def test_a_case_in_any_currency_has_the_same_schedule_and_prices(money):
 @pytest.mark.parametrize("other", [1e-17, 1e-9, 1e6, 1e11])
 def test_one_term_far_from_the_rest_changes_nothing(other):
     def cap(model, _):
-        model.cap = pyo.Constraint(expr=energy(model, "A") + other * energy(model, "C") <= 150)
+        model.cap = pyo.Constraint(expr=energy(model, "A") + other * energy(model, "C") <= 159.9)
 
     case = two_units()
     idle = case.generators.iloc[[1]].assign(name="C", energy_cost=99)
@@ -121,7 +121,7 @@ def test_one_term_far_from_the_rest_changes_nothing(other):
         generators=[*case.generators.to_dict("records"), *idle.to_dict("records")]
     )
     result = clear(case, extend=cap)
-    assert_capped_at_150(result)
+    assert result.summary["total_cost"] == pytest.approx(1600 + 0.1 * 20)
     assert result.duals.dual.item() == pytest.approx(-20)
 
 

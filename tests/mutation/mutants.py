@@ -95,8 +95,9 @@ def _mutants_of(area: str, file: str, functions: list[str]) -> Iterator[Mutant]:
         starts = [start for node in nodes for start, _ in places(node)]
         for occurrence, start in enumerate(starts):
             # A number is offered twice, raised and lowered by one. The first is enough.
-            repeated = start in starts[:occurrence]
-            if repeated or _inside(start, inert) or (functions and not _inside(start, wanted)):
+            if start in starts[:occurrence] or lines[start[0] - 1][start[1] :].startswith("*,"):
+                continue
+            if _inside(start, inert) or (functions and not _inside(start, wanted)):
                 continue
             line, column = start
             name = f"{file}: {lines[line - 1]} at {column}: {operator}"
