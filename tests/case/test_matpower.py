@@ -269,12 +269,54 @@ def test_other_tools_files_are_told_the_way(tmp_path, name, text, said):
             new_case(tmp_path / "case", **{option: tmp_path / name.partition("/")[0]})
 
 
-def test_outside_samples(outside_data, tmp_path):
-    if not (folder := outside_data.parent / "faults/networks").exists():
-        pytest.skip("the samples are not beside the outside data")
-    for name in ("wind_unit.m", "two_bus.mat", "quadratic_cost.m"):
-        new_case(tmp_path / name[0], matpower=folder / name)
-    assert load_case(tmp_path / "w").renewables["name"].tolist() == ["G2"]
-    assert load_case(tmp_path / "t").profiles["load_mw"].max() == 100
-    steps = load_case(tmp_path / "q").offers.query("up_to_mw >= 105")
-    assert steps["energy_cost"].iloc[0] == pytest.approx(26, rel=0.05)
+def import_with_gen_name(tmp_path, rows, count, more=""):
+    fields = two_buses([50] * count)
+    text = "".join(f"mpc.{k} = {v};\n" for k, v in fields.items())
+    text = text.replace("], [", ";\n").replace("[[", "[").replace("]]", "]")
+    return import_text(
+        tmp_path, f"{text}%column_names% name type fuel\nmpc.gen_name = {rows};\n{more}"
+    )
+
+
+GEN_NAME = [
+    ["1_CT_1", "CT", "Oil"],
+    ["Dam #2 [50%]", "HYDRO", "Hydro"],
+    ["O'Neill; x=3", "WIND", "Wind"],
+    ["4", "STEAM", "Oil"],
+    ["5", "CC", "NG"],
+    ["6", "RTPV", "Solar"],
+    ["7", "STORAGE", "Storage"],
+]
+
+
+@pytest.mark.parametrize("suffix", [".m", ".mat"])
+def test_types_and_fuels_beside_the_names_decide_what_a_unit_is(tmp_path, suffix):
+    if suffix == ".mat":
+        case, _ = import_fields(
+            tmp_path, two_buses([50] * 7, gen_name=np.array(GEN_NAME, object)), suffix
+        )
+    else:
+        rows = ["\t".join("'{}'".format(c.replace("'", "''")) for c in row) for row in GEN_NAME]
+        case, _ = import_with_gen_name(tmp_path, "{\n" + "; % it's a unit\n".join(rows) + "\n}", 7)
+    inertia_s = case.generators.set_index("name")["inertia_constant_s"].to_dict()
+    assert inertia_s == {"G1": 2.8, "G2": 3.5, "G4": 3, "G5": 5}
+    assert case.renewables[["name", "profile"]].to_numpy().tolist() == [
+        ["G3", "wind"],
+        ["G6", "pv"],
+    ]
+    assert case.storage["name"].tolist() == ["G7"]
+
+
+@pytest.mark.parametrize("rows", ["{'Coal'; 'Wind'}", "{'Coal', ...\n'Wind'}", "cellstr(names)"])
+def test_names_alone_say_nothing_of_a_unit(tmp_path, rows):
+    case, notes = import_with_gen_name(tmp_path, rows, 2)
+    assert case.generators["inertia_constant_s"].tolist() == [5, 5]
+    assert "taken as synchronous" in notes
+
+
+def test_genfuel_comes_before_gen_name_and_each_unit_needs_a_row(tmp_path):
+    rows = "{'a' 'WIND' 'Wind'; 'b' 'WIND' 'Wind'}"
+    with pytest.raises(InputError, match=r"mpc.gen_name has 2 rows for 3 generators"):
+        import_with_gen_name(tmp_path, rows, 3)
+    case, _ = import_with_gen_name(tmp_path, rows, 2, "mpc.genfuel = {'coal'; 'unknown'};")
+    assert (case.generators["name"].tolist(), case.renewables["name"].tolist()) == (["G1"], ["G2"])

@@ -17,17 +17,17 @@ from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables import Report, from_frame
 from ipfr_support.tables.columns import parse_text
 
-# A unit is of the first kind that names its gentype or its genfuel. The inertia constants, in
+# A unit is of the first kind that names its type or its fuel. The inertia constants, in
 # seconds, are those of RTS-GMLC; gas of unknown type gets the lower of its two.
 KINDS = {
     "wind": ("wt ws w1 w2 w3 w4 wind", 0),
-    "pv": ("pv solar", 0),
-    "battery": ("ba es fw ess", 0),
+    "pv": ("pv rtpv solar", 0),
+    "battery": ("ba es fw ess storage", 0),
     "inverter": ("fc dc", 0),
     "nuclear": ("nb nh np nuclear nuke", 5),
-    "hydro": ("hy ps hydro hydrops", 3.5),
+    "hydro": ("hy ps ror hydro hydrops", 3.5),
     "combined cycle": ("ca ct cs cc", 5),
-    "steam": ("st bt coal biomass wood refuse geothermal wasteheat rfo", 3),
+    "steam": ("st bt steam coal biomass wood refuse geothermal wasteheat rfo", 3),
     "gas or oil": ("gt ic it je ng oil dfo jetfuel", 2.8),
     "unknown": ("", 5),
 }
@@ -99,9 +99,19 @@ def _lines(branch: pd.DataFrame, isolated: pd.Series, notes: Notes) -> pd.DataFr
     return lines[keep]
 
 
+def _unit_kind(gentype: str, genfuel: str, gen_name: list[str]) -> str:
+    """The kind that gentype and genfuel name, or else the type and fuel in gen_name."""
+    # RTS-GMLC's CT is a combustion turbine on its own, but MATPOWER's is in a combined cycle.
+    beside_name = ["gt" if label.strip().lower() == "ct" else label for label in gen_name]
+    for labels in ([gentype, genfuel], beside_name):
+        for kind, (words, _) in KINDS.items():
+            if any(label.strip().lower() in words.split() for label in labels):
+                return kind
+    return "unknown"
+
+
 def _units(gen: pd.DataFrame, isolated: pd.Series, load_mw: float, notes: Notes) -> pd.DataFrame:
-    labels = [{t.strip().lower(), f.strip().lower()} for t, f in gen[["gentype", "genfuel"]].values]
-    kinds = [next((k for k in KINDS if own & {*KINDS[k][0].split()}), "unknown") for own in labels]
+    kinds = list(map(_unit_kind, gen["gentype"], gen["genfuel"], gen["gen_name"]))
     names = pd.Series([f"G{row}" for row in range(1, len(gen) + 1)], gen.index, "str")
     units = gen[["gencost"]].assign(name=names, bus=_names(gen["GEN_BUS"]), kind=kinds)
     units["p_min_mw"] = gen["PMIN"].clip(lower=0) * ~units["kind"].isin(["wind", "pv", "battery"])
@@ -157,10 +167,10 @@ def _by_table(units: pd.DataFrame, notes: Notes) -> dict[str, pd.DataFrame]:
     for kind, names in units.groupby("kind")["name"]:
         text = f"inertia_constant_s = {KINDS[kind][1]:g}"
         if kind == "unknown":
-            text = f"Every unit with no known genfuel or gentype is taken as synchronous, {text}"
+            text = f"Every unit with no known fuel or type is taken as synchronous, {text}"
             notes.add("warning", f"{text}. Move any wind, solar or battery among these", names)
         else:
-            notes.add("assumed", f"By genfuel and gentype, these are {kind}, {text}", names)
+            notes.add("assumed", f"By their fuel and type, these are {kind}, {text}", names)
     shared = units[["name", "bus", "p_max_mw", "energy_cost"]]
     renewable, battery = units["kind"].isin(["wind", "pv"]), units["kind"] == "battery"
     machines = units[[*shared, "p_min_mw", "no_load_cost", "startup_cost"]].assign(**GOVERNOR)

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,9 @@ _COLUMNS = {
     "gencost": "MODEL STARTUP SHUTDOWN NCOST COST",
     "dcline": "F_BUS T_BUS",
 }
-_LISTS = ("genfuel", "gentype")
+_LISTS = ("genfuel", "gentype", "gen_name")
+# A quote that follows a name or a bracket transposes, and starts no string.
+_STRING = r"""(?<![\w\])}])(?:'[^'\n]*')+|"[^"\n]*\""""
 _SAVECASE = "Load the case in MATPOWER or Octave and write it to a .m file with savecase"
 # How a file's name, a line break and its start look; and the way from there.
 _OTHER_TOOLS = {
@@ -38,7 +41,7 @@ def refuse_other_tools(path: Path) -> None:
     for tool, (mark, remedy) in _OTHER_TOOLS.items():
         if start and re.match(mark, f"{file.name.lower()}\n{start}"):
             message = f"this looks like a network from {tool}"
-            raise InputError(Problem(path.name, message, f"{remedy}, then use ipfr new --matpower"))
+            raise InputError(Problem(path.name, message, f"{remedy}, then import it as MATPOWER"))
 
 
 def read_matpower(path: Path) -> tuple[float, dict[str, pd.DataFrame]]:
@@ -63,6 +66,10 @@ def read_matpower(path: Path) -> tuple[float, dict[str, pd.DataFrame]]:
         cells = [(row + [np.nan] * len(columns))[: len(columns)] for _, row in rows]
         frames[name] = pd.DataFrame(cells, [line for line, _ in rows], columns, float)
     gen = frames["gen"]
+    # RTS-GMLC follows each name with a type and a fuel. Names alone, down or across, say nothing.
+    named = [row[1:] for row in fields.get("gen_name", [])]
+    fields["gen_name"] = named if any(named) and (len(named) > 1 or len(gen) == 1) else []
+    fields |= {name: list(chain(*fields.get(name, []))) for name in ("genfuel", "gentype")}
     for name in ("gencost", *_LISTS):
         values = fields.get(name) or [""] * len(gen)
         # A second half of gencost prices reactive power.
@@ -86,7 +93,8 @@ def _from_mat(file: str, data: bytes) -> dict[str, Any]:
         fields: dict[str, Any] = {"baseMVA": float(mpc.get("baseMVA", 0))}
         for name in (name for name in _COLUMNS if np.size(mpc.get(name, []))):
             fields[name] = list(enumerate(np.atleast_2d(mpc[name]).real.astype(float).tolist(), 1))
-        return fields | {name: list(map(str, np.ravel(mpc.get(name, [])))) for name in _LISTS}
+        cells = {name: np.atleast_2d(mpc.get(name, [])) for name in _LISTS}
+        return fields | {name: [list(map(str, row)) for row in cells[name]] for name in _LISTS}
     except Exception as error:  # A damaged file can fail anywhere, and version 7.3 always does.
         raise InputError(Problem(file, f"this cannot be read ({error})", _SAVECASE)) from None
 
@@ -95,7 +103,7 @@ def _from_code(path: Path, report: Report) -> dict[str, Any]:
     """Each row comes with its line. As in MATLAB, the last assignment holds."""
     block = re.compile(r"^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$", re.DOTALL | re.MULTILINE)
     code = block.sub(lambda found: "\n" * found[0].count("\n"), read_text(path, any_letters=True))
-    code = re.sub("[%#].*", "", code)
+    code = re.sub(f"({_STRING})|[%#].*", r"\1", code)
     edits = r"^[ \t]*mpc(\.(bus|gen|branch|gencost|genfuel|gentype)\s*[({]|\s*=\s*\w+\(\s*mpc)"
     if edit := re.search(edits, code, re.MULTILINE):
         message = "this line changes the data with MATLAB code, which is not run here"
@@ -103,15 +111,19 @@ def _from_code(path: Path, report: Report) -> dict[str, Any]:
     base = re.search(r"mpc\.baseMVA\s*=\s*(\d+\.?\d*(?:[eE]\+?\d+)?)\s*(;|$)", code, re.MULTILINE)
     fields: dict[str, Any] = {"baseMVA": base and float(base[1])}
     names = "|".join([*_COLUMNS, *_LISTS])
-    pattern = rf"^[ \t]*mpc\.({names})\s*=\s*(?:[\[{{]([^\]}}=]*)[\]}}]'?[ \t]*(?:;|$))?"
+    inside = rf"""(?:[^\]}}='"]+|{_STRING})*+"""
+    pattern = rf"^[ \t]*mpc\.({names})\s*=\s*(?:[\[{{]({inside})[\]}}]'?[ \t]*(?:;|$))?"
     for found in re.finditer(pattern, code, re.MULTILINE):
         name, body = found.groups()
         line, fields[name] = code.count("\n", 0, max(found.start(2), found.start())) + 1, []
+        if body is None and name == "gen_name":
+            continue  # Names that code builds are not needed.
         if body is None or (name not in _LISTS and "]'" in found[0]):
             message = f"mpc.{name} is cut short, or is not a plain matrix"
             report.add(path.name, message, "End it with ]; and check that the file is whole", line)
         elif name in _LISTS:
-            fields[name] = re.findall("""['"](.*?)['"]""", body)
+            runs = re.findall(rf"(?:(?:{_STRING})(?:[ \t,]|\.\.\..*\n)*)+", body)
+            fields[name] = [[cell[1:-1] for cell in re.findall(_STRING, run)] for run in runs]
         else:
             for text in re.sub(r"\.\.\..*\n", "\v", body).replace(",", " ").split("\n"):
                 try:
