@@ -18,7 +18,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from ipfr_support.errors import InputError, Problem
-from ipfr_support.tables.text import read_text
+from ipfr_support.tables.text import MemoryFile, read_text
 
 Mark = str | None
 MAX_ROWS = 5_000_000
@@ -57,7 +57,7 @@ def key(header: str) -> str:
 
 
 def read_table(
-    path: str | Path,
+    path: Path | MemoryFile,
     expected: Collection[str] = (),
     *,
     file: str | None = None,
@@ -65,8 +65,8 @@ def read_table(
     any_letters: bool = False,
 ) -> RawTable:
     """Read a delimited text file. `expected` column names help to find the header under a title."""
-    file = file or Path(path).name
-    text = read_text(Path(path), any_letters=any_letters)
+    file = file or path.name
+    text = read_text(path, any_letters=any_letters)
     if text[-2:-1] in ",;\t\n ":  # A spreadsheet can leave a million empty rows below the table.
         text = text[: text.find("\n", len(text.rstrip(",;\t\n "))) + 1 or None]
     if (lines := text.count("\n", 0, -1)) > max_rows + _HEADER_WITHIN_ROWS:

@@ -3,6 +3,7 @@
 import codecs
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from ipfr_support.errors import InputError, Problem
 
@@ -19,8 +20,17 @@ _SIGNATURES = {
 }
 
 
-def read_bytes(path: Path) -> bytes:
+class MemoryFile(NamedTuple):
+    """A file that has been read or unpacked already. The readers take it in place of a path."""
+
+    name: str
+    data: bytes
+
+
+def read_bytes(path: Path | MemoryFile) -> bytes:
     """Read a whole file, refusing one that is missing, unreadable or too large."""
+    if isinstance(path, MemoryFile):
+        return path.data
     try:
         if not path.is_file():
             what = "this is a folder, not a file" if path.is_dir() else "there is no such file"
@@ -35,7 +45,7 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(Problem(str(path), message, remedy)) from None
 
 
-def read_text(path: Path, *, any_letters: bool = False) -> str:
+def read_text(path: Path | MemoryFile, *, any_letters: bool = False) -> str:
     """Read UTF-8, UTF-16, UTF-32, or Windows text whose letters are not in doubt.
 
     `any_letters` is for files of which only numbers are kept: a wrong code page does no harm there.

@@ -34,7 +34,7 @@ def parse_stamps(
     """Read dates, times or both as `day`, `minute` and `offset` from UTC, blank where not given.
 
     `reason` explains each cell that cannot be read. Whether 01/02/2024 is in January follows from
-    the other dates, then from `month_first`, then from a day that the texts are `holding`.
+    the other dates, then from `month_first`, then from the reading nearer to `holding`.
     """
     codes, uniques = pd.factorize(texts)
     found = [_STAMP.fullmatch(_tidy(text)) for text in uniques]
@@ -96,10 +96,12 @@ def _days(
     american = read("%m-%d-%Y", "%m-%d-%y").mask(dates.map(lambda date: "." in date), day_first)
     readings = [plain.fillna(day_first), plain.fillna(american)]
 
-    def merit(order: int) -> tuple[int, bool, bool, bool]:
+    def merit(order: int) -> tuple[int, bool, bool, int]:
         days = readings[order].dropna().drop_duplicates().sort_values()
         consecutive = len(days) > 1 and (days.diff().iloc[1:] == DAY).all()
-        return readings[order].count(), consecutive, order == month_first, (days == holding).any()
+        # Of several files only one need hold that day, and the others lie close to it.
+        days_away = (days - holding).abs().min().days if holding and len(days) else 0
+        return readings[order].count(), consecutive, order == month_first, -days_away
 
     return readings if merit(0) == merit(1) else [readings[max((0, 1), key=merit)]] * 2
 

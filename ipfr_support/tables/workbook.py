@@ -4,7 +4,6 @@ import datetime as dt
 import io
 import math
 import warnings
-import zipfile
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache
 from pathlib import Path
@@ -13,8 +12,9 @@ from typing import Any
 import pandas as pd
 
 from ipfr_support.errors import InputError, Problem
+from ipfr_support.tables.archive import unpack
 from ipfr_support.tables.read import RawTable, from_grid, too_large
-from ipfr_support.tables.text import read_bytes
+from ipfr_support.tables.text import MemoryFile, read_bytes
 from ipfr_support.tables.write import PathLike, replacing
 
 MAX_UNPACKED_BYTES = 500_000_000
@@ -22,20 +22,12 @@ MAX_CELLS = 20_000_000
 _SHEET_ROWS = 1_048_576
 
 
-def is_workbook(path: PathLike) -> bool:
-    """Whether a path names a workbook rather than a folder or a text file."""
-    return Path(path).suffix.lower() in (".xlsx", ".xlsm")
-
-
-def read_workbook(path: PathLike, expected: Collection[str] = ()) -> dict[str, RawTable]:
+def read_workbook(path: Path | MemoryFile, expected: Collection[str] = ()) -> dict[str, RawTable]:
     """Read every sheet by its title. A formula gives the value that was last calculated."""
-    path = Path(path)
-    data = io.BytesIO(read_bytes(path))
+    data = read_bytes(path)
     try:
-        with zipfile.ZipFile(data) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise too_large(path.name, f"{MAX_UNPACKED_BYTES / 1e6:.0f} MB unpacked")
-        grids = _grids(data, path.name)
+        unpack(MemoryFile(path.name, data), MAX_UNPACKED_BYTES)  # openpyxl keeps no limit itself.
+        grids = _grids(io.BytesIO(data), path.name)
     except InputError:
         raise
     except Exception as error:  # A damaged file can fail anywhere in the zip and XML readers.
