@@ -66,7 +66,8 @@ def new_case(
         remedy = "Give either a case to start from or a MATPOWER file"
         raise InputError(Problem(str(matpower), "there are two systems to start from", remedy))
     if columns and not profiles:
-        raise InputError(Problem("--column", "there are no files to choose from", "Add --profiles"))
+        remedy = "Name the profile files too, or leave this option out"
+        raise InputError(Problem("--column", "there are no files to choose from", remedy))
     date = None if date == "" else date
     day = None if profiles or date is None else str(date)
     source = _DEFAULT if source is None else source

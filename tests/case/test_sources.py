@@ -139,6 +139,10 @@ FILES = {
             f"{r.utc:{AMPM}},{r.t:{AMPM}},{rest}" for rest in ("AE,AECO,900", f"RTO,RTO,{r.load}")
         ),
     ),
+    "PJM metered load, without UTC": (
+        NY, 60, "load", "datetime_beginning_ept,zone,load_area,mw,is_verified",
+        lambda r: f"{r.t:%m/%d/%y %H:%M},A,A1,900,TRUE\n{r.t:%m/%d/%y %H:%M},B,B1,{r.load - 900},",
+    ),
     "PJM generation": (
         NY, 60, "wind pv", "datetime_beginning_utc,fuel_type,mw",
         lambda r: f"{r.utc:{AMPM}},Wind,{r.wind}\n{r.utc:{AMPM}},Solar,{r.pv}",
@@ -168,6 +172,12 @@ FILES = {
         "Start date;End date;grid load [MWh] Calculated resolutions;"
         "Grid load incl. hydro pumped storage [MWh] Calculated resolutions;Photovoltaics [MWh]",
         lambda r: f"{r.t:%b %d, %Y %I:%M %p};;{r.load:,.2f};{r.load + 4000:,.2f};{r.pv}",
+    ),
+    "SMARD in two languages": (
+        BERLIN, 60, "wind pv",
+        "Datum;Anfang;Ende;Wind onshore [MWh] Originalauflösungen;"
+        "Photovoltaics [MWh] Originalauflösungen",
+        lambda r: f"{r.t:%b %d, %Y;%I:%M %p};{r.end:%I:%M %p};{r.wind:,.2f};{r.pv}",
     ),
     "RTE éCO2mix": (
         "Europe/Paris", 15, "load wind pv",
@@ -211,7 +221,8 @@ def assert_day(profiles, rows, gives):
 def test_every_source_has_a_file_here_and_a_row_in_the_manual():
     manual = (Path(__file__).parents[2] / "docs/importing.md").read_text(encoding="utf-8")
     for name in (source.name for source in SOURCES if source.header):
-        assert name in FILES and name.removesuffix(" wind").removesuffix(" solar") in manual
+        assert name in FILES or name == "ERCOT fuel mix"  # That workbook is in test_layouts.py.
+        assert name.removesuffix(" wind").removesuffix(" solar") in manual
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -289,31 +300,109 @@ def test_doubled_tabs_never_put_a_column_under_its_neighbours_heading(ieee30, tm
         ProfileDays(ieee30, tmp_path / "watch.txt")
 
 
-LOAD = {("load_mw", 0): 184.66, ("load_mw", 19): 229.21}
-LOADS = "aemo pjm_load neso_demand smard_de_consumption smard_en_consumption"
+def day_of(tmp_path, header, line, case, **options):
+    """Import 24 hourly rows, written by `line` from the hour."""
+    (tmp_path / "day.csv").write_text("\n".join([header, *map(line, range(24))]), encoding="utf-8")
+    return ProfileDays(case, tmp_path / "day.csv", **options).case_for()
+
+
+@pytest.mark.parametrize("name", ["AEMO price and demand", "NYISO fuel mix", "ENTSO-E load"])
+def test_a_known_source_never_drops_a_column_that_names_a_quantity(ieee30, tmp_path, name):
+    file, rows = write(tmp_path, name)
+    header, *lines = file.read_text().splitlines()
+    lines = [f"{line},{1 + 24 * i // len(lines)}" for i, line in enumerate(lines)]
+    for plain in ("Solar (MW)", "SolarOutput", "SOLARGEN", "Solaire"):
+        file.write_text("\n".join([f"{header},{plain}", *lines]))
+        profiles = ProfileDays(ieee30, file).case_for()[0].profiles
+        np.testing.assert_allclose(profiles["pv"], np.arange(1, 25) / 24, atol=1e-6)
+        assert_day(profiles, rows, FILES[name][2])
+    file.write_text("\n".join([f"{header},Rooftop PV", *lines]))
+    with pytest.raises(InputError, match="'Rooftop PV' may or may not be the pv"):
+        ProfileDays(ieee30, file)
+
+
+def test_smard_in_two_languages_gives_its_solar_and_guesses_no_decimal_mark(ieee30, tmp_path):
+    header = FILES["SMARD in two languages"][3]
+    row = "Jun 12, 2023;{}:00;;{};{}".format
+    case, _ = day_of(tmp_path, header, lambda h: row(h, 20.5, 90 - 5 * abs(h - 13)), ieee30)
+    assert case.profiles["pv"][[12, 13]].tolist() == [round(85 / 90, 6), 1]
+    with pytest.raises(InputError, match=r"'1,250' could mean"):
+        day_of(tmp_path, header, lambda h: row(h, "1,250", h), ieee30)
+
+
+@pytest.mark.parametrize("minutes", [5, 15, 60])
+@pytest.mark.parametrize("midnight", ["01/20/2016 00:00", "01/19/2016 24:00", "01/19/2016 00:00"])
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Time Stamp,Time Zone,Fuel Category,Gen MWh", "{0} {1},EST,Hydro,7\n{0} {1},EST,Wind,{2}"),
+        ("Time,Small hydro,Wind", "{1},7,{2}"),
+        ("Date,Time,Wind", "{0},{1},{2}"),
+    ],
+)
+def test_stamps_up_to_midnight_end_their_intervals(
+    ieee30, tmp_path, header, row, midnight, minutes
+):
+    ends = [f"01/19/2016 {m // 60:02}:{m % 60:02}" for m in range(minutes, 1440, minutes)]
+    mw = np.repeat(200 + 10 * np.arange(24), 60 // minutes)
+    lines = [row.format(*end.split(), v) for end, v in zip([*ends, midnight], mw, strict=True)]
+    (tmp_path / "20160119.csv").write_text("\n".join([header, *lines]))
+    case, notes = ProfileDays(ieee30, tmp_path / "20160119.csv").case_for()
+    np.testing.assert_allclose(case.profiles["wind"], np.unique(mw) / 430, atol=1e-6)
+    assert case.day == "2016-01-19" and "gap" not in set(notes["kind"])
+    assert notes["note"].str.contains("from 200 to 430 .* highest at 23:00").any()
 
 
 @pytest.mark.parametrize(
-    ("files", "options", "expected"),
+    ("header", "row"),
+    [("time,local_time,wind", "{0},{1},{2}"), ("Interval start,wind", "{1},{2}")],
+)
+def test_stamps_known_to_start_stay_so_though_they_run_to_midnight(ieee30, tmp_path, header, row):
+    utc = pd.date_range("2024-01-15", periods=25, freq="h")
+    case, _ = day_of(tmp_path, header, lambda h: row.format(utc[h], utc[h + 1], 100 + h), ieee30)
+    assert case.profiles["wind"][[1, 23]].tolist() == [round(100 / 122, 6), 1]
+
+
+@pytest.mark.parametrize(("run", "forecast"), [("7DA", True), ("RUC", True), ("ACTUAL", False)])
+def test_the_notes_name_the_only_market_run(ieee30, tmp_path, run, forecast):
+    header = "INTERVALSTARTTIME_GMT,MARKET_RUN_ID,TAC_AREA_NAME,MW"
+    row = "2025-02-19T{:02}:00-08:00,{},CA ISO-TAC,900".format
+    _, notes = day_of(tmp_path, header, lambda h: row(h, run), ieee30)
+    assert f"The rows taken are those whose 'MARKET_RUN_ID' is: {run}." in set(notes["note"])
+    warnings = notes.query("kind == 'warning'")["note"]
+    assert warnings.str.contains(f"forecast.*{run}").any() == forecast
+
+
+def test_wind_comes_from_a_forecast_if_only_solar_was_measured(ieee30, tmp_path):
+    def line(h):
+        rows = (f"Solar,{h},ACTUAL", "Solar,5,DAM", f"Wind,{h + 2},DAM")
+        return "\n".join(f"2025-02-19T{h:02}:00-08:00,{row}" for row in rows)
+
+    header = "INTERVALSTARTTIME_GMT,RENEWABLE_TYPE,MW,MARKET_RUN_ID"
+    case, notes = day_of(tmp_path, header, line, ieee30)
+    assert case.profiles.loc[0, ["pv", "wind"]].tolist() == [0, 2 / 25]
+    assert notes["note"].str.contains("forecast.*: DAM").any()
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
     [
-        *((f"{name}.csv", {}, LOAD) for name in LOADS.split()),
-        ("entsoe_gen_pumping.csv entsoe_load.csv", {}, LOAD | {("wind", 0): 110 / 340}),
-        ("ninja_wind.csv load.csv", {}, LOAD | {("wind", 2): 0.1}),
-        ("ninja_pv_renamed.csv", {"timezone": LA, "date": PLAIN_DAY}, {("pv", 12): 0.3}),
-        ("oasis_demand.csv", {}, {("load_mw", 0): 230.83 * 25 / 33}),
-        ("oasis_other_areas.csv", {}, {("wind", 0): 200 / 2500}),
-        ("eia_balance.csv", {}, {("wind", 1): 23 / 24, ("pv", 1): 1 / 23}),
-        ("smard_de_generation.csv", {}, {("pv", 12): 1}),
-        ("ercot_native.csv", {"date": "2024-11-02"}, LOAD),
-        ("ercot_native.csv", {"date": "2024-11-03"}, {("load_mw", 2): 184.66}),
-        ("nyiso_fuelmix.csv", {}, {("wind", 0): 0.3030}),
-        ("rts_regional_load.csv", {"columns": {"load": "1+2+3"}}, {("load_mw", 0): 185.12}),
-        ("rte_eco2mix.xls", {}, LOAD | {("wind", 0): 0.3030}),
+        ("BA Code,Timestamp (Hour Ending),Wind Generation (MWh)", 'X,"1/{}/2025, Mountain Time",5'),
+        ("period,respondent,type-name,value", "2025-01-{:02},CISO,Demand,5"),
+        ("period,respondent,type-name,value", "20{0:02}-01,A,Demand,5\n20{0:02}-01,B,Demand,5"),
+        ("time,load_north,load_south", "2025-01-{:02} 00:00,5,6"),
+        ("date,time,load", "2025-01-{:02},12:00,5"),
+        ("date,load", "2025-01-{:02},5"),
+        ("month,load", "Jan 20{:02},5"),
     ],
 )
-def test_outside_samples(outside_data, ieee30, files, options, expected):
-    paths = [outside_data.parent / "faults/downloads" / name for name in files.split()]
-    if not paths[0].exists():
-        pytest.skip("the samples are not beside the outside data")
-    profiles = ProfileDays(ieee30, paths, **options).case_for(options.get("date"))[0].profiles
-    assert {at: profiles[at[0]][at[1]] for at in expected} == pytest.approx(expected, rel=2e-4)
+def test_daily_or_coarser_data_is_refused_in_one_line(ieee30, tmp_path, header, row):
+    with pytest.raises(InputError, match="this is daily or coarser data") as caught:
+        day_of(tmp_path, header, lambda h: row.format(h + 1), ieee30)
+    assert len(caught.value.problems) == 1
+
+
+def test_hourly_stamps_that_cannot_be_read_are_not_called_daily(ieee30, tmp_path):
+    header = "BA Code,Timestamp (Hour Ending),Demand (MWh)"
+    with pytest.raises(InputError, match=r"row 2, .* is not a date or a time"):
+        day_of(tmp_path, header, "X,1/1/2025 {}:00 Mountain Time,5".format, ieee30)

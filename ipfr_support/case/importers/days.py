@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ipfr_support.case.importers import series
-from ipfr_support.case.importers.download import Download
+from ipfr_support.case.importers.download import Download, read_download
 from ipfr_support.case.importers.notes import Notes, listing
 from ipfr_support.case.importers.series import LOAD, SUPPLY, label
 from ipfr_support.case.importers.timeline import UNDATED
@@ -46,9 +46,9 @@ class ProfileDays:
             raise InputError(Problem("timezone", f"{timezone!r} is unknown", remedy))
         self._case, self._period_minutes = case, 60 * case.settings.period_hours
         self._profiles = [name for name in case.profiles if name not in NOT_PROFILES]
+        self._notes = Notes("")
         read = self._read(files, columns or {}, _day(date))
-        self._notes = Notes(listing(dict.fromkeys(each.notes.file for each, *_ in read), 3))
-        self._notes += [note for each, *_ in read for note in each.notes]
+        self._notes.file = listing(dict.fromkeys(each.notes.file for each, *_ in read), 3)
         self._zone = timezone or self._own_zone(read)
         parts: dict[str, list[pd.DataFrame]] = {}
         for _, quantity, samples in read:
@@ -72,7 +72,10 @@ class ProfileDays:
         self._days = sorted(set.intersection(*map(set, days.values())))
         if not self._days:
             spans = "; ".join(f"{quantity}: {_span(own)}" for quantity, own in days.items())
-            remedy = "Give files for the same day, and --date for any that carry none"
+            remedy = "Give files for the same day"
+            dated = [set(own) for own in days.values() if own[:1] != [UNDATED]]
+            for day in sorted(set.intersection(*dated))[:1]:
+                remedy += f", or add --date {day:%Y-%m-%d} to date those that carry none"
             raise self._refuse(f"they have no day in common ({spans})", remedy)
         self.dates = [f"{day:%Y-%m-%d}" for day in self._days]
 
@@ -82,7 +85,8 @@ class ProfileDays:
         day = self._days[self.dates.index(str(date))] if date in self.dates else _day(date)
         if day is None or day not in self._days:
             message = "there are several days" if date is None else f"there is no data for {date}"
-            raise self._refuse(message, f"Pick with --date: {_span(self._days)}")
+            remedy = f"Pick with --date {self._first_usable_date()} or another of their days"
+            raise self._refuse(f"{message} (the files hold {_span(self._days)})", remedy)
         name = f"{day:%Y-%m-%d}" if day != UNDATED else ""
         notes = Notes(self._notes.file)
         notes += [note for note in self._notes if note[2] in ("", name)]
@@ -124,6 +128,17 @@ class ProfileDays:
         case = self._case.with_tables(profiles=profiles, **tables)
         return replace(case, day=name or None), notes.frame()
 
+    def _first_usable_date(self) -> str:
+        """The first date that gives a case. If none does, the first day's own fault is raised."""
+        faults = []
+        for date in self.dates:
+            try:
+                self.case_for(date)
+                return date
+            except InputError as error:
+                faults.append(error)
+        raise faults[0]
+
     def _refuse(self, message: str, remedy: str) -> InputError:
         return InputError(Problem(self._notes.file, message, remedy))
 
@@ -135,7 +150,7 @@ class ProfileDays:
         names |= {n: n for n in ("wind", "pv", "time", "area", LOAD, *self._profiles)}
         if not isinstance(columns, Mapping):
             raise InputError(Problem("columns", "these are no names", "Give {'load': 'NAME'}"))
-        report, read, chosen, downloads = Report(), [], {}, []
+        report, chosen, downloads = Report(), {}, []
         for what, text in columns.items():
             if key(str(what)) not in names:
                 report.add(f"--column {what}", "there is no such thing", suggest(str(what), names))
@@ -144,8 +159,9 @@ class ProfileDays:
         report.raise_any()
         for path in paths:
             try:
-                downloads.append(each := Download(path.expanduser(), self._profiles, chosen))
-                read += [(each, *item) for item in each.read(day).items()]
+                tables, notes = read_download(path.expanduser(), self._profiles, chosen, day)
+                downloads += tables
+                self._notes += [note for each in tables for note in each.notes] + notes
             except InputError as error:
                 report.problems += error.problems
         report.raise_any()
@@ -153,7 +169,8 @@ class ProfileDays:
             if text and not any(what in download.found for download in downloads):
                 there = listing((repr(name) for each in downloads for name in each.names), 40)
                 report.add(f"--column {what}", f"no file has {text!r}", f"They have {there}")
-        if not read:
+        read = [(each, *item) for each in downloads for item in each.quantities.items()]
+        if not read and not report.problems:
             report.add("profiles", "no file gives a value", "Name a file of load, wind or solar")
         report.raise_any()
         return sorted(read, key=lambda item: item[1] not in (LOAD, SUPPLY))
@@ -170,7 +187,7 @@ class ProfileDays:
         if zone:
             self._notes.add("assumed", f"Days follow the clock of {zone}")
         elif any(placed):
-            text = "Days run from midnight UTC; give --timezone for local days"
+            text = "Days run from midnight UTC; add --timezone Europe/London or your own zone"
             mixed = ". A file that names no zone is taken to be in UTC too" * (not all(placed))
             self._notes.add("warning" if mixed else "assumed", text + mixed)
         return zone or ("UTC" if any(placed) else None)

@@ -41,7 +41,7 @@ def refuse_other_tools(path: Path) -> None:
     for tool, (mark, remedy) in _OTHER_TOOLS.items():
         if start and re.match(mark, f"{file.name.lower()}\n{start}"):
             message = f"this looks like a network from {tool}"
-            raise InputError(Problem(path.name, message, f"{remedy}, then import it as MATPOWER"))
+            raise InputError(Problem(path.name, message, f"{remedy}, then import the new file"))
 
 
 def read_matpower(path: Path) -> tuple[float, dict[str, pd.DataFrame]]:

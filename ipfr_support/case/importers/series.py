@@ -2,6 +2,7 @@
 
 A table of samples has each one's `day` and `minute` on the wall clock, its `utc` start if that is
 known, its `step` in minutes, its `value`, and the `file`, `column` and `row` that it came from.
+Its `flag` is what the user would type to take this quantity from that file alone.
 """
 
 import datetime as dt
@@ -11,9 +12,9 @@ from zoneinfo import available_timezones
 import numpy as np
 import pandas as pd
 
-from ipfr_support.case.importers.notes import Notes, listing
+from ipfr_support.case.importers.notes import NoProfiles, Notes, listing
 from ipfr_support.case.importers.sources import Source
-from ipfr_support.case.importers.timeline import UNDATED, Timeline
+from ipfr_support.case.importers.timeline import FINER_DATA, UNDATED, Timeline
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables.times import COMMON_ZONES, DAY, MINUTE, Zone, common_clocks
 
@@ -34,8 +35,8 @@ def make_samples(
     steps = samples["at"][samples["value"].notna()].diff().replace(0, np.nan).reindex(samples.index)
     usual = steps.quantile(0.5, interpolation="lower") if steps.count() else 60.0
     if usual > 360:
-        message = f"its rows are {usual / 60:g} hours apart, too far to give the shape of a day"
-        raise InputError(Problem(notes.file, message, "Use hourly or finer data"))
+        message = f"its values are {usual / 60:g} hours apart, too coarse for the shape of a day"
+        raise NoProfiles(Problem(notes.file, message, FINER_DATA))
     # Operators have moved to finer data in mid-file, so each day has its own step.
     days = (samples["at"] + samples["offset"].fillna(0) - time.ending / 60) // 1440
     own = steps.groupby(days).quantile(0.5, interpolation="lower")[steps.groupby(days).count() > 20]
@@ -95,7 +96,7 @@ def localise(samples: pd.DataFrame, zone: Zone, notes: Notes) -> pd.DataFrame:
         samples = samples.assign(utc=utc.mask(straight, in_utc(day) + since))
         for row in samples["row"][~straight & (since >= DAY) & samples["value"].notna()][:1]:
             message = "this hour lies past the end of its day"
-            remedy = "Correct it; if the clocks went back that day, give --timezone"
+            remedy = "Correct it; if the clocks went back that day, set the timezone option"
             raise InputError(Problem(samples["file"].iloc[0], message, remedy, row))
         for date in day[samples["utc"].isna() & samples["value"].notna()].unique():
             text = "Values in the hour that the clock skips are left out"
@@ -118,7 +119,8 @@ def zone_of_offsets(samples: pd.DataFrame) -> Zone:
         for zone in (*COMMON_ZONES, *sorted(available_timezones())):
             if (utc.tz_convert(zone).tz_localize(None) == wall).mean() >= least:
                 return zone
-    message, remedy = "the stamps disagree about their time zone", "Name one with --timezone"
+    message = "the stamps disagree about their time zone"
+    remedy = "Say whose days you want, with --timezone UTC or the name of another zone"
     raise InputError(Problem(listing(samples["file"].unique()), message, remedy))
 
 
@@ -162,9 +164,9 @@ def by_minute(
     for i in np.flatnonzero((repeats[1:] | overlaps) & (np.diff(values) != 0)) + 1:
         message = f"{name} at {label(wall, starts[i])} is {values[i]:g} here"
         message += f" but {values[i - 1]:g} in {files[i - 1]}, row {rows[i - 1]}"
-        remedy = "Keep one; if the clocks went back then, give --timezone"
+        remedy = "Keep one; if the clocks went back then, set the timezone option"
         if overlaps[i - 1]:
-            remedy = f"Leave one file out, or add --column {name.removesuffix('_mw')}=FILE:NAME"
+            remedy = f"Leave one file out, or use {samples['flag'].iloc[i]} to take just this one"
         raise InputError(Problem(files[i], message, remedy, int(rows[i])))
     for start in starts[repeats][:1]:
         note("duplicate", f"Repeated {name} is counted once (repeats: {repeats.sum()})", start)
