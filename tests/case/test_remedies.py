@@ -89,8 +89,10 @@ def test_each_suggested_flag_leads_to_a_case(tmp_path, capsys, name):
         (BROKEN_DAY + BROKEN_DAY.partition("\n")[2].replace("05-05", "05-06"), "is missing from"),
         (table("date,n,load", "{d},{h},{mw}"), "head the column that counts hours 'hour'"),
         (LOAD + "2024-05-06 3:00,5\n", "Keep one"),
+        (table("time,kind,mw", "{d} {h}:00,Wind,5\n{d} {h}:00,Coal,9"), "'type' or 'area'"),
+        (table("time,state,load_x", "{d} {h}:00,N,5\n{d} {h}:00,S,9"), "'type' or 'area'"),
     ],
-    ids=["no numbers", "no usable day", "no time", "a repeated stamp"],
+    ids=["no numbers", "no usable day", "no time", "a repeated stamp", "fuels", "areas"],
 )
 def test_no_flag_is_suggested_where_none_is_known_to_work(tmp_path, capsys, text, said):
     (tmp_path / "a.csv").write_text(text, encoding="utf-8")

@@ -30,6 +30,8 @@ _PLAIN += "|availab(le|ility)|capacity_factor"
 _OTHER = "net|residual|response|event|price|speed|dir(ection)?|gusts?|irradiance|rad(iation)?"
 _OTHER += "|curtail.*|capacity(?!_factor)|updated?|modified"
 _NO_VALUE = {"nan", "na", "n/a", "#n/a", "n/e", "nd", "null", "none", "-", "--", "–", "—"}
+_UNSTACK = "Its stamps repeat, so head the column that tells those rows apart 'type' or 'area'"
+_Choice = tuple[list[str], list[str]]  # the columns to add, and any capacity to divide them by
 
 
 class Download:
@@ -69,7 +71,8 @@ class Download:
         if long_form:
             series |= dict(list(table[value[0]].groupby(labels)))
         self.names = list(dict.fromkeys([*table, *series]))
-        chosen = self._choose(series)
+        repeats = time.stamps.assign(area=areas, label=labels[table.index]).duplicated()
+        chosen = self._choose(series, stacked=repeats.mean() > 1 / 3)
         used = {name: series[name] for parts, per in chosen.values() for name in parts + per}
         self.notes.add("left out", "Not used", (repr(n) for n in series if n and n not in used))
         mark = decimal_mark((cells.to_numpy() for cells in used.values()), raw.decimal)
@@ -133,8 +136,11 @@ class Download:
         self.notes.add("read", f"Of {listing(there)}, the rows taken are", kept)
         return table[areas.isin(kept)], areas[areas.isin(kept)]
 
-    def _choose(self, series: dict[str, pd.Series]) -> dict[str, tuple[list[str], list[str]]]:
-        """For each quantity, the columns to add and any capacity to divide them by."""
+    def _choose(self, series: dict[str, pd.Series], *, stacked: bool) -> dict[str, _Choice]:
+        """Choose each quantity's columns.
+
+        A `stacked` table has several rows for each stamp, so naming a column would not settle it.
+        """
         source, names = self._source, list(series)
         listed = f"among {listing(map(repr, names), 40) or 'its columns'}"
         wanted = [what for what in self._columns if what not in ("time", "area")]
@@ -161,10 +167,10 @@ class Download:
                 remedy = f"Choose, as in {column_flag(what, near[:1])} (+ adds columns)"
                 remedy += f", or take none with {column_flag(what, [])} instead" * bool(chosen)
                 message = f"{listing(map(repr, near))} may or may not be the {what}, {listed}"
-                raise self._refuse(message, remedy)
+                raise self._refuse(message, _UNSTACK if stacked else remedy)
         if not chosen and not wanted:
             message = f"no load, wind or solar with values is {listed}"
-            remedy = _name_one(series, filled)
+            remedy = _UNSTACK if stacked else _name_one(series, filled)
             raise NoProfiles(Problem(self._raw.file, message, remedy, self._raw.header_row))
         if not chosen:  # The user's choices may rightly leave out one file of several.
             self.notes.add("warning", "With the columns that you named, this table gives nothing")
