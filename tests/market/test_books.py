@@ -85,19 +85,21 @@ def test_a_share_of_a_plant_with_a_margin_on_each_of_two_islands():
     assert result.settlement.trip_charge.to_numpy() / 2 == approx(charges)
 
 
-def test_a_price_set_by_a_unit_that_does_not_run_falls_on_all_by_their_loss():
+@pytest.mark.parametrize("can_trip", [True, False])
+def test_a_price_set_by_a_unit_that_does_not_run_falls_on_all_by_their_loss(can_trip):
     # In the continuous SCUC a part of cheap D runs, and its trip binds. Whole, it cannot run.
     units = [
-        generator("A", 12, 30, inertia_constant_s=100, must_run=True),
-        generator("B", 100, 50, inertia_constant_s=11, must_run=True, trip_share=0.5),
+        generator("A", 12, 30, inertia_constant_s=100, must_run=True, trip_share=1 * can_trip),
+        generator("B", 100, 50, inertia_constant_s=11, must_run=True, trip_share=0.5 * can_trip),
         generator("D", 90, 10, p_min_mw=90, inertia_constant_s=0, droop_pu=0),
     ]
     limits = TRIPS | {"nadir_max_hz": 20, "qss_max_hz": 20, "load_damping_pu": 10}
     result = clear(market(52, units, security=limits, settings=rule(0.5, "paper")))
     assert result.schedule.energy_mw.to_numpy() == approx([12, 40, 0])
     # There one more MW·s/Hz lets D replace a MW of A's, which saves 20, on 24 + 22 MW·s/Hz.
-    shares = np.array([12, 20, 0]) / 32
+    shares = np.array([12, 20, 0]) / 32 * can_trip
     assert result.settlement.trip_charge.to_numpy() == approx(0.5 * 20 * 46 * shares)
+    assert result.summary["load_service_payment"] == approx(0 if can_trip else 0.5 * 20 * 46)
 
 
 def test_services_uplift_and_what_load_pays():

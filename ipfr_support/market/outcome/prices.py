@@ -5,11 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..formulation.frequency import MEASURES
+from ..solving.dispatch import Dispatch
 from ..solving.duals import Duals
 from ..solving.events import DISTURBANCE
 from ..solving.layout import Layout
+
+_RESIDUE = 1e-9  # of the largest load: an output that is only the solver's rounding
 
 
 @dataclass(frozen=True)
@@ -53,16 +57,24 @@ def read_prices(layout: Layout, duals: Duals) -> Prices:
 class Tariff:
     """The prices that the case's rule publishes, from the continuous SCUC and the SCED.
 
-    `sources` pairs each solve's prices with the sales that it prices.
+    `sources` pairs each solve's prices with the sales that it prices. `loss_mw` is what each unit's
+    trip would take away in the schedule, as units × periods.
     """
 
-    def __init__(self, layout: Layout, relaxed: Duals, dispatched: Duals) -> None:
+    def __init__(self, layout: Layout, relaxed: Duals, dispatch: Dispatch) -> None:
         rule = layout.ledger.case.settings.market.pricing
-        loose, firm = read_prices(layout, relaxed), read_prices(layout, dispatched)
+        loose, firm = read_prices(layout, relaxed), read_prices(layout, dispatch.duals)
         rotating = np.array([[sale.rotating] for sale in layout.ledger.sales], dtype=bool)
         from_loose = rotating if rule == "paper" else np.full_like(rotating, rule == "relaxed")
         self.nodal = loose if rule == "relaxed" else firm
         self.sources = (loose, from_loose), (firm, ~from_loose)
         self.parts = {m: np.where(from_loose, loose.parts[m], firm.parts[m]) for m in MEASURES}
+        self.loss_mw = layout.frequency.per_mw.to_numpy()[:, None] * dispatch.awards.energy_mw
+        self.loss_mw *= self.loss_mw > _RESIDUE * layout.ledger.load_mw.max()
+        # The continuous SCUC may price a trip on an island where nothing that runs can trip. There
+        # is then nobody to charge, and load pays.
+        island = layout.ledger.units["island"].to_numpy()
+        chargeable = pd.DataFrame(self.loss_mw > 0).groupby(island).transform("any").to_numpy()
         self.for_trips = np.where(from_loose, loose.for_trips, firm.for_trips)
+        self.for_trips *= chargeable[layout.sale_unit]
         self.price = np.sum(list(self.parts.values()), axis=0)

@@ -54,13 +54,11 @@ def trip_charges(layout: Layout, dispatch: Dispatch, tariff: Tariff) -> np.ndarr
     """
     ledger, awards = layout.ledger, dispatch.awards
     island = ledger.units["island"].to_numpy()
-    loss_mw = layout.frequency.per_mw.to_numpy()[:, None] * np.maximum(awards.energy_mw, 0)
-    loss_mw *= loss_mw > 1e-9 * loss_mw.max()
     charges = np.zeros(len(island))
     for prices, priced in tariff.sources:
         paid = ledger.hours * prices.for_trips * priced * awards.sold
         for n in np.unique(island):
-            own_mw = loss_mw * (island == n)[:, None]
+            own_mw = tariff.loss_mw * (island == n)[:, None]
             weight = np.where((prices.risk * own_mw).any(axis=0), prices.risk * own_mw, own_mw)
             shares = weight / np.where(weight.any(axis=0), weight.sum(axis=0), 1)
             charges += shares @ paid[island[layout.sale_unit] == n].sum(axis=0)

@@ -18,7 +18,7 @@ def tabulate(formulation: Formulation, layout: Layout, solution: Solution) -> Re
     """All but what the verifier finds."""
     ledger, dispatch = layout.ledger, solution.dispatch
     case, awards = ledger.case, dispatch.awards
-    tariff = Tariff(layout, solution.relaxed_duals, dispatch.duals)
+    tariff = Tariff(layout, solution.relaxed_duals, dispatch)
     settlement = settle(layout, dispatch, tariff, extended=formulation.extended)
     summary = {
         "format_version": FORMAT_VERSION,
