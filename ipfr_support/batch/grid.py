@@ -1,8 +1,10 @@
 """The axes of a sweep: which days, and which values of each setting."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date, timedelta
 from itertools import product
 from pathlib import Path
@@ -61,13 +63,22 @@ def day_cases(
     wanted = [] if days is None else [str(day) for day in listed(days)]
     files = [] if profiles is None else listed(profiles)
     if columns and not files:
-        raise InputError(Problem("--column", "there are no files to choose from", "Add --profiles"))
+        remedy = "Name the profile files too, or leave this option out"
+        raise InputError(Problem("--column", "there are no files to choose from", remedy))
     if not wanted and not files:
         return {None: load_case(source)}, {}
     if files:
         from ipfr_support.case.importers import ProfileDays
 
-        reader = ProfileDays(load_case(source), files, timezone=timezone, columns=columns)
+        # A date that is asked for settles whether 01/02/2024 is in January, as in `ipfr new`.
+        first = next(iter(re.findall(r"\d{4}-\d\d-\d\d", " ".join(wanted))), None)
+        try:
+            reader = ProfileDays(
+                load_case(source), files, timezone=timezone, columns=columns, date=first
+            )
+        except InputError as error:
+            ours = (replace(p, remedy=p.remedy.replace("--date", "--days")) for p in error.problems)
+            raise InputError(*ours) from None
         known = reader.dates
     else:
         known = [] if isinstance(source, Case) else case_days(source)

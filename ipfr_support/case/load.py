@@ -117,7 +117,9 @@ def locate(source: Location) -> Path:
         return path.parent
     else:
         message = "a case is a folder or an .xlsx workbook"
-        remedy = "Give the folder, or make a case with 'ipfr new' and --matpower or --profiles"
+        remedy = (
+            "Give the folder, or make a case with 'ipfr new DIR --matpower FILE' or --profiles FILE"
+        )
     raise InputError(Problem(str(source), message, remedy))
 
 

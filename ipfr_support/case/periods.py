@@ -81,7 +81,7 @@ def _number_periods(raw: RawTable, period_hours: float, report: Report) -> RawTa
             lambda i: (
                 f"{texts[order[i]]!r} comes {steps[i]:g} minutes after the stamp before it, "
                 f"but period_hours is {period_hours:g}",
-                "Give one row to each period, or resample with 'ipfr new --profiles'",
+                "Give one row to each period, or resample with 'ipfr new DIR --profiles FILE'",
             ),
         )
     periods = np.argsort(order) + 1

@@ -91,11 +91,22 @@ def test_each_suggested_flag_leads_to_a_case(tmp_path, capsys, name):
         (LOAD + "2024-05-06 3:00,5\n", "Keep one"),
         (table("time,kind,mw", "{d} {h}:00,Wind,5\n{d} {h}:00,Coal,9"), "'type' or 'area'"),
         (table("time,state,load_x", "{d} {h}:00,N,5\n{d} {h}:00,S,9"), "'type' or 'area'"),
+        ("Date-Fuel,1:00,2:00,3:00,4:00\n07/13/09-Wind,1,2,3,4\n", "not a supported layout"),
     ],
-    ids=["no numbers", "no usable day", "no time", "a repeated stamp", "fuels", "areas"],
+    ids=["no numbers", "no usable day", "no time", "a repeated stamp", "fuels", "areas", "joined"],
 )
 def test_no_flag_is_suggested_where_none_is_known_to_work(tmp_path, capsys, text, said):
     (tmp_path / "a.csv").write_text(text, encoding="utf-8")
     assert main(["new", str(tmp_path / "case"), "--profiles", str(tmp_path / "a.csv")]) == 2
     message = capsys.readouterr().err
     assert said in message and not FLAG.search(message)
+
+
+def test_a_sweep_suggests_its_own_flag_for_a_date(tmp_path, capsys):
+    (tmp_path / "a.csv").write_text(CASES["day or month first"][0], encoding="utf-8")
+    command = ["sweep", "--profiles", str(tmp_path / "a.csv"), "-j", "1", "--no-security", "--out"]
+    assert main([*command, str(tmp_path / "refused")]) == 2
+    flags = FLAG.findall(capsys.readouterr().err)
+    assert flags == [("--days", "2024-05-06"), ("--days", "2024-06-05")]
+    assert main([*command, str(tmp_path / "study"), *flags[1]]) == 0
+    assert pd.read_csv(tmp_path / "study" / "sweep.csv")["day"].tolist() == ["2024-06-05"]

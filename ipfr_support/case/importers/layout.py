@@ -1,5 +1,6 @@
 """Find the tables in a download, and lay each out with its times down the rows."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -82,6 +83,10 @@ def turn(raw: RawTable) -> tuple[RawTable, dict[str, int]]:
         names, rows = [*headers[~is_time], "time", "value"], raw.rows.repeat(len(times))
         return replace(raw, headers=names, columns=columns, rows=rows), {}
     labels = parse_text(raw.columns[0]).tolist()
+    if all(re.search(r"\d+[-/.]\d+[-/.]\d+", label) for label in labels):
+        message = "rows that join a date and a name in one cell are not a supported layout"
+        remedy = "Split that column in two, headed 'Date' and 'Fuel'"
+        raise InputError(Problem(raw.file, message, remedy, int(raw.rows[0]), raw.headers[0]))
     columns = [times, *cells[:, is_time]]
     turned = replace(raw, headers=["time", *labels], columns=columns, title=raw.headers[0])
     return turned, dict(zip(labels, raw.rows.tolist(), strict=True))
