@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -85,8 +86,8 @@ def test_the_gap_is_a_share_of_the_cost(cost, bound, gap):
 
 
 def test_periods_solved_apart_add_their_bounds():
-    # Whole units cost 1,000 for 50 MW, and 2,050 for 130 MW. Each MIP is said to leave 7 unproved.
-    built, _ = relaxed([50, 130], (100, 1000), (60, 1050), hours=0.5)
+    # Whole units cost 1,000, or 2,050 for 130 MW. Each MIP is said to leave 7 unproved.
+    built, _ = relaxed([50, 130, 70], (100, 1000), (60, 1050), hours=0.5)
 
     def roughly(whole, gap):
         gaps.append(gap)
@@ -94,9 +95,52 @@ def test_periods_solved_apart_add_their_bounds():
         return Point(**vars(found) | {"bound": found.cost - 7})
 
     gaps = []
-    found = solve_apart(built, roughly, 0.01)
-    assert (found.cost, found.bound) == pytest.approx((1525, 1525 - 14))
-    assert gaps == [0.005, 0.005]
+    found = solve_apart(built, roughly, 0.75)
+    assert (found.cost, found.bound) == pytest.approx((2025, 2025 - 21))
+    assert gaps == [0.25] * 3
+
+
+def with_a_poor_incumbent(seed, splits):
+    """A search that holds the commitment of every unit, and has split its relaxation a little."""
+    case = fleet(seed)
+    built = Program(formulate(case, security=True), Watch())
+    point = built.solver.solve_lp()
+    search = commitment.Commitment(built, lambda: None)
+    search._tree = Tree(built, point)
+    search.raise_bound(point.cost)
+    search._round_up(replace(point, values=np.ones_like(point.values)))
+    for _ in range(splits):
+        search._split(search._tree.leaves[0], 0)
+    return search, by_enumeration(case)
+
+
+@pytest.mark.parametrize("target_gap", [0, 0.02, 0.1])
+@pytest.mark.parametrize(("seed", "splits"), [(0, 0), (1, 1), (2, 2), (3, 4)])
+def test_the_last_mip_closes_the_gap_with_a_true_bound(seed, splits, target_gap):
+    search, optimum = with_a_poor_incumbent(seed, splits)
+    assert not search.within(target_gap)
+    search.prove(target_gap)
+    assert search.within(target_gap) and search.bound <= optimum + 1e-6 <= search.cost + 2e-6
+    # Asked for more, it starts from a good incumbent, which may be the optimum already.
+    search.prove(0)
+    assert (search.bound, search.cost) == pytest.approx((optimum, optimum))
+
+
+@pytest.mark.parametrize("target_gap", [0.001, 0.02])
+def test_a_mip_that_finds_nothing_cheaper_proves_the_incumbent_within_the_gap(target_gap):
+    # G0's 1,000 is the optimum. Only the leaf without it, at 875, is left to search.
+    built, point = relaxed(50, (100, 1000), (60, 1050))
+    search = commitment.Commitment(built, lambda: None)
+    search._tree = Tree(built, point)
+    search.raise_bound(point.cost)
+    search._round_up(point)
+    search._split(search._tree.leaves[0], 0)
+    search.timed_out = True
+    search.prove(target_gap)
+    assert search.bound == pytest.approx(875)  # A MIP that never ran proves nothing.
+    search.timed_out = False
+    search.prove(target_gap)
+    assert search.within(target_gap) and search.bound <= search.cost == pytest.approx(1000)
 
 
 def fleet(seed):
@@ -120,11 +164,11 @@ def by_enumeration(case):
     return 0.5 * total
 
 
-@pytest.mark.parametrize("large", [False, True], ids=["small", "large"])
-@pytest.mark.parametrize("seed", range(4))
-def test_no_schedule_beats_the_bound_that_a_result_claims(seed, large, monkeypatch):
-    monkeypatch.setattr(commitment, "_FEW_UNITS", 99)
-    if large:
+@pytest.mark.parametrize("route", ["tree", "one MIP", "large"])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_schedule_beats_the_bound_that_a_result_claims(seed, route, monkeypatch):
+    monkeypatch.setattr(commitment, "_FEW_UNITS", -1 if route == "one MIP" else 99)
+    if route == "large":
         monkeypatch.setattr(program, "LARGE_MIP", 0)
     case = fleet(seed)
     optimum = by_enumeration(case)

@@ -11,6 +11,7 @@ import pytest
 from markets import battery, der, generator, market, vpp
 
 from ipfr_support import clear, verify
+from ipfr_support.dynamics import Response, simulate
 from ipfr_support.market.verification.findings import Findings
 
 
@@ -298,6 +299,27 @@ def test_unserved_load(day, price, shed, check, expected):
     result = replace(result, unserved=pd.DataFrame([shed], columns=result.unserved.columns))
     case = case.with_changes({"value_of_lost_load": price or ""})
     assert found(case, result, check) == rows(*expected)
+
+
+def test_the_simulation_counts_virtual_inertia_and_only_the_load_that_is_served(day):
+    case, result = day
+    unserved = pd.DataFrame([(1, "2", 16)], columns=result.unserved.columns)
+    changed = replace(planted(result, ("schedule", "S 1", {VIRTUAL: 7})), unserved=unserved)
+    responses = [Response.inertia(10), Response.inertia(7, start_s=0.1)]
+    responses += [Response.droop(14, start_s=0.1), Response.droop(4, lag_s=5, start_s=1)]
+    expected = simulate(responses, 4.5, damping_mw_per_hz=3 * (46 - 16) / 60, rocof_window_s=0.4)
+    case = case.with_changes({"load_damping_pu": 3, "rocof_window_s": 0.4})
+    for measure in ("rocof_hz_per_s", "nadir_hz", "qss_hz"):
+        period, _, _, simulated = found(case, changed, f"reported {measure}")[0]
+        assert (period, simulated) == (1, pytest.approx(getattr(expected, measure)))
+
+
+@pytest.mark.parametrize(("table", "name"), [("schedule", "W"), ("der_schedule", "f")])
+def test_a_missing_number_is_the_only_finding(day, table, name):
+    case, result = day
+    violations = verify(case, planted(result, (table, f"{name} 2", {DROOP: np.nan})))
+    expected = [f"{table} values", 2, name]
+    assert violations[["check", "period", "element"]].to_numpy().tolist() == [expected]
 
 
 def test_a_reported_nadir_may_differ_by_its_error_bound_and_no_more(day):

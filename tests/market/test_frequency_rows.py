@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from markets import battery, generator, market, wide
 
-from ipfr_support import clear, make_case
+from ipfr_support import NoSecureSchedule, clear, make_case
 
 WIDE = {"rocof_max_hz_per_s": 9, "nadir_max_hz": 3, "qss_max_hz": 0.2}
 
@@ -36,6 +36,19 @@ def test_the_dead_band_hides_the_fall_from_droop_but_not_from_damping(band_hz, d
     damped_mw = damping_pu * load_mw / 60 * 0.2
     needed = (loss_mw * (1 + margin) - damped_mw) / (0.2 - band_hz)
     assert bought(clear(case)).ravel() == pytest.approx(needed)
+
+
+def test_a_period_without_a_loss_buys_nothing_and_the_next_one_does():
+    units, losses = [generator("A", 200, 10, droop_pu=0)], {"disturbance_mw": [0, 7, 0]}
+    case = market([50] * 3, units, security=WIDE, profiles=losses, storage=[seller()])
+    assert bought(clear(case)).ravel() == pytest.approx([0, 35, 0])
+
+
+def test_a_lone_unit_that_can_trip_is_secured():
+    limits = WIDE | {"unit_trips": True, "disturbance_mw": 0}
+    case = market(50, [generator("A", 200, 10, droop_pu=0, trip_share=0.1)], security=limits)
+    with pytest.raises(NoSecureSchedule, match="QSS limit fails on a trip of A"):
+        clear(case)
 
 
 def test_load_that_goes_unserved_does_not_damp():
