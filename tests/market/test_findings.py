@@ -322,6 +322,37 @@ def test_a_missing_number_is_the_only_finding(day, table, name):
     assert violations[["check", "period", "element"]].to_numpy().tolist() == [expected]
 
 
+@pytest.mark.parametrize(("secured", "listed"), [(False, "AX"), (True, "AXYZ")])
+def test_a_trip_is_passed_over_only_if_it_cannot_be_the_worst(secured, listed):
+    # X and Y each take half of a tenth of the inertia, so they count from 100 × (1 − 3 × 0.05) MW.
+    outputs_mw = {"A": 100, "X": 2 * 86, "Y": 2 * 84, "Z": 10}
+    inertias = {"A": 400, "X": 50, "Y": 50, "Z": 0}
+    units = [
+        generator(name, 1000, 1, p_min_mw=mw, must_run=True, droop_pu=0.05 * (name == "A"))
+        | {"inertia_constant_s": inertias[name] / 20, "trip_share": 0.5 if name in "XY" else 1}
+        for name, mw in outputs_mw.items()
+    ]
+    case = market(450, units, security={"unit_trips": secured})
+    trips = clear(case, security=False).trips
+    assert ("".join(trips.unit), set(trips.island)) == (listed, {1})
+
+
+@pytest.mark.parametrize("factor", [0.999, 1.00001, 1.001])
+def test_the_worst_trip_that_a_result_reports_is_simulated_again(day, factor):
+    case, result = day
+    trips = result.trips.assign(rocof_hz_per_s=result.trips.rocof_hz_per_s * factor)
+    # Without A, the 3 MW·s/Hz of B meet the loss of its 45 MW.
+    expected = [(2, "worst trip", 7.5 * factor, 7.5)] if abs(factor - 1) > 1e-4 else []
+    assert found(case, replace(result, trips=trips), "reported rocof_hz_per_s") == rows(*expected)
+
+
+def test_a_disturbance_can_be_a_share_of_each_islands_load(day):
+    case, result = day
+    changed = case.with_changes({"disturbance_share_of_load": 0.1})
+    expected = [(t, "system", 4.5, mw) for t, mw in enumerate((4.6, 8.1, 3.9), 1)]
+    assert found(changed, result, "reported disturbance_mw") == rows(*expected)
+
+
 def test_a_reported_nadir_may_differ_by_its_error_bound_and_no_more(day):
     case, result = day
     true_hz = result.frequency.nadir_hz[0]
