@@ -7,7 +7,7 @@ PINNED = --constraint requirements.lock --editable ".$(EXTRAS)"
 # Every kernel and worker would otherwise compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: reports lab test bench validate pages lock
+.PHONY: reports lab test mutants bench validate pages lock
 
 reports: .venv/base
 	$(BIN)/ipfr run --out reports/site
@@ -20,6 +20,9 @@ test: .venv/test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy & types=$$!; $(BIN)/pytest -n 2 --dist loadgroup; tests=$$?; \
 		wait $$types || { echo "mypy failed: see above."; exit 1; }; exit $$tests
+
+mutants: .venv/mutants
+	$(BIN)/python tests/mutation/run.py $(ARGS)
 
 bench: .venv/bench
 	$(BIN)/python benchmarks/run.py $(if $(HISTORY),--history "$(HISTORY)")
@@ -42,9 +45,10 @@ $(BIN)/python:
 # uv is quicker than pip, but reads none of pip's settings, so pip stands by.
 .venv/base: EXTRAS :=
 .venv/test: EXTRAS := [test,dask,grading]
+.venv/mutants: EXTRAS := [test,mutants]
 .venv/bench: EXTRAS := [bench]
 .venv/validate: EXTRAS := [validate]
-.venv/base .venv/test .venv/bench .venv/validate: pyproject.toml requirements.lock | $(BIN)/python
+.venv/base .venv/test .venv/mutants .venv/bench .venv/validate: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing the pinned packages into .venv; the first time takes about a minute."
 	$(PIP) uv && $(UV) $(PINNED) || $(PIP) $(PINNED)
 	@touch $@ .venv/base
