@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
+from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,6 +15,9 @@ from matplotlib.figure import Figure
 from ..dynamics import Response
 from .dynamics import legend_beside
 from .style import COLOURS, plain
+
+if TYPE_CHECKING:
+    from control import TransferFunction
 
 Branch = tuple[str, Sequence[str]]  # a colour's name, and the blocks from left to right
 
@@ -107,6 +111,26 @@ def plot_panels(
         axes.set(ylabel=ylabel, xmargin=0)
     figure.axes[-1].set_xlabel(xlabel)
     return _finish(figure, title)
+
+
+def plot_steps(
+    times_s: np.ndarray, curves: Mapping[str, np.ndarray], *, unit: str = "MW/Hz"
+) -> Figure:
+    """Step responses. A curve named after a DER type takes that type's colour."""
+    panels = {f"step response ({unit})": curves}
+    return plot_panels(times_s, panels, xlabel="time since switching on (s)")
+
+
+def plot_bode(systems: Mapping[str, TransferFunction]) -> Figure:
+    """Gain, relative to the steady state, and phase."""
+    omega = np.geomspace(0.01, 30, 200)
+    values = {name: system(1j * omega) / system.dcgain() for name, system in systems.items()}
+    gain_db = {name: 20 * np.log10(abs(value)) for name, value in values.items()}
+    phase_deg = {name: np.angle(value, deg=True) for name, value in values.items()}
+    panels = {"relative gain (dB)": gain_db, "phase (degrees)": phase_deg}
+    figure = plot_panels(omega, panels, xlabel="angular frequency ω (rad/s)")
+    figure.axes[0].set(xscale="log", ylim=(-32, 8))
+    return figure
 
 
 def plot_falls(

@@ -207,6 +207,57 @@ def plot_income(settlements: Mapping[str, pd.DataFrame]) -> Figure:
     return figure
 
 
+def plot_ders(case: Case, result: Result, vpp: str) -> Figure:
+    """One VPP's award by type of DER, and which of its machines run."""
+    ders = case.ders[case.ders["vpp"] == vpp].set_index("name")
+    rows = result.der_schedule[result.der_schedule["vpp"] == vpp]
+    kind = rows["der"].map(ders["type"])
+    figure, (left, right) = _panels(2, 3.3)
+    energy = rows.groupby(["period", kind])["energy_mw"].sum().unstack()
+    energy = energy.reindex(columns=list(DER_LABELS), fill_value=0.0)
+    _stack(left, energy.rename(columns=DER_LABELS), [COLOURS[name] for name in DER_LABELS])
+    left.set(xlabel="period", ylabel="power (MW)", title=f"Energy of {plain(vpp)}")
+    machines = ders[ders["type"] == "sg"].sort_values("energy_cost").index
+    running = rows[(kind == "sg") & (rows["on"] > 0)]
+    rank = machines.get_indexer(running["der"]) + 1
+    right.plot(running["period"], rank, "s", markersize=5, color=COLOURS["sg"])
+    right.set(xlabel="period", ylabel="machine, cheapest first", title="Machines that run")
+    right.set(xlim=left.get_xlim(), ylim=(0.4, len(machines) + 0.6))
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+def draw_framework() -> Figure:
+    """Who tells whom what, from the DERs up to the system operator and back."""
+    figure, (axes,) = _panels(1, 3.3)
+    axes.set(xlim=(0, 10), ylim=(0, 5))
+    axes.axis("off")
+
+    def box(x: float, y: float, width: float, text: str, colour: str) -> None:
+        axes.bar(x, 0.7, width, y - 0.35, facecolor="white", edgecolor=colour, linewidth=2)
+        axes.text(x, y, text, ha="center", va="center", fontsize=9)
+
+    def exchange(x: float, low: float, high: float, up: str, down: str) -> None:
+        arrow = {"arrowstyle": "->", "color": "#444444"}
+        axes.annotate("", (x - 0.12, high), (x - 0.12, low), arrowprops=arrow)
+        axes.annotate("", (x + 0.12, low), (x + 0.12, high), arrowprops=arrow)
+        axes.text(x - 0.24, (low + high) / 2, up, ha="right", va="center", fontsize=8)
+        axes.text(x + 0.24, (low + high) / 2, down, ha="left", va="center", fontsize=8)
+
+    title = "System operator: commit, dispatch and price, within the RoCoF, nadir and QSS limits"
+    box(5, 4.55, 9.8, title, COLOURS["load"])
+    box(1.1, 2.5, 2, "generators", COLOURS["generator"])
+    box(3.6, 2.5, 2.4, "wind, PV, storage", COLOURS["renewable"])
+    box(7.5, 2.5, 4.8, "virtual power plant", COLOURS["vpp"])
+    exchange(1.1, 2.85, 4.2, "offers", "award")
+    exchange(3.6, 2.85, 4.2, "offers", "award")
+    exchange(7.5, 2.85, 4.2, "one bid: two inertias,\ntwo transfer functions", "award and prices")
+    exchange(7.5, 0.8, 2.15, "parameters", "set points and pay")
+    for place, (name, label) in enumerate(DER_LABELS.items()):
+        box(5.7 + 1.2 * place, 0.45, 1.12, label.replace(" ", "\n"), COLOURS[name])
+    return figure
+
+
 def _places(count: int, ends: np.ndarray) -> np.ndarray:
     """A point for each bus, such that distances on the page follow the lines between them."""
     linked = np.zeros((count, count))
