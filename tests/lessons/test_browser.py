@@ -1,11 +1,14 @@
 """The course as a reader meets it, in a real browser."""
 
+import functools
 import json
 import os
 import re
 import subprocess
 import sys
+import threading
 import time
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urldefrag
 
 import pytest
@@ -154,6 +157,7 @@ def test_a_reader_on_a_phone_finds_pages_by_the_menu_and_by_search(page, course)
     visit(page, course["site"] / "index.html")
     page.locator("button.primary-toggle:visible").click()
     page.locator("nav.bd-links a:visible", has_text="Bibliography").click()
+    page.wait_for_url("**/docs-references.html")  # the search button works once the page has loaded
     page.get_by_text("Power System Stability and Control").first.wait_for()
 
     wanted = {"swing": "01_swing_equation", "load_case": "docs-api", "ancillary": "docs-glossary"}
@@ -164,6 +168,51 @@ def test_a_reader_on_a_phone_finds_pages_by_the_menu_and_by_search(page, course)
         page.locator(f"#search-results a[href^='{name}.html']").first.click()
         page.wait_for_url(f"**/{name}.html*")
     assert not faults
+
+
+@pytest.fixture(scope="module")
+def searchable(tmp_path_factory):
+    """A site of three pages that all hold the word "inertia", and its address on loopback."""
+    folder = tmp_path_factory.mktemp("searchable")
+    text = "Inertia slows the fall in frequency. " * 20
+    pages = [Page(f"page-{n}", f"# Page {n}\n{text}", "Manual") for n in range(3)]
+    site.write_site(folder, [site.index_page(pages, {}), *pages])
+    handler = functools.partial(SimpleHTTPRequestHandler, directory=folder)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        yield {"disk": folder.as_uri(), "server": f"http://127.0.0.1:{server.server_port}"}
+        server.shutdown()
+
+
+@pytest.mark.xdist_group("search")
+@pytest.mark.parametrize("source", ["disk", "server"])
+def test_a_search_result_stays_under_the_finger_while_the_search_ends(page, searchable, source):
+    """Sphinx adds results on a timer, then their count; from a server it fetches excerpts too."""
+    page.set_viewport_size(PHONE)
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
+    excerpts = []
+    page.route(re.compile(r"^http.*/(page-\d|index)\.html$"), lambda route: excerpts.append(route))
+    page.goto(f"{searchable[source]}/search.html?q=slows")
+    page.evaluate("document.fonts.ready")
+    results, count = page.locator("#search-results li > a"), page.locator(".search-summary")
+    while results.count() < 2:
+        page.clock.run_for(1)
+    assert not count.inner_text()
+    second = results.nth(1)
+    address, box = second.evaluate("link => link.href"), second.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    page.mouse.down()
+
+    page.clock.resume()
+    count.get_by_text("Search finished").wait_for()
+    page.unroute_all()  # which lets the held requests go on
+    if source == "server":
+        assert excerpts
+        page.locator("#search-results .context").nth(results.count() - 1).wait_for()
+    assert second.bounding_box() == box
+    page.mouse.up()
+    page.wait_for_url(address)
 
 
 @pytest.fixture

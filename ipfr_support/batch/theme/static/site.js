@@ -7,3 +7,4 @@ window.MathJax = {
 };
 // A page opened from the disk may not fetch another, which search does for its excerpts.
 if (location.protocol === "file:") DOCUMENTATION_OPTIONS.SHOW_SEARCH_SUMMARY = false;
+else document.documentElement.classList.add("excerpts");
