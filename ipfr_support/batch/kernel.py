@@ -6,7 +6,6 @@ import os
 import subprocess
 import tempfile
 import time
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -30,8 +29,6 @@ if TYPE_CHECKING:
 
 _LOOK_AGAIN_S = 0.2
 _LONGEST_SOCKET_FOLDER = 80  # a Unix socket's whole path is limited to about 104 bytes
-# On Windows pyzmq announces, for every kernel, a fallback that works.
-warnings.filterwarnings("ignore", "Proactor event loop does not implement", RuntimeWarning)
 
 
 class ThisPython(KernelSpecManager):

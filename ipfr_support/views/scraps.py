@@ -1,7 +1,6 @@
 """A lesson's headline numbers, shown to the reader and glued for batch runs."""
 
 import math
-import sys
 from typing import Any
 
 import pandas as pd
@@ -12,13 +11,7 @@ def headlines(**values: Any) -> pd.DataFrame:
 
     A value that is None or not finite is shown but not glued, since JSON has no form for it.
     """
-    # scrapbook brings jsonschema, which would spend seconds on this optional checker of addresses.
-    blocked = sys.modules.setdefault("rfc3987_syntax", None) is None  # type: ignore[arg-type]
-    try:
-        import scrapbook
-    finally:
-        if blocked:
-            del sys.modules["rfc3987_syntax"]
+    import scrapbook  # takes over a second, which a user of the figures alone need not pay
 
     shown = {}
     for name, value in values.items():
