@@ -24,6 +24,11 @@ if TYPE_CHECKING:
 
 _IMPORT = "from ipfr_support.views.exercises import"
 _SOLUTION = "### BEGIN SOLUTION\n{}\n### END SOLUTION"
+HIDDEN_TESTS = "\n### BEGIN HIDDEN TESTS\n"
+_NBGRADER_CONFIG = """c = get_config()  # noqa: F821
+# Without this step, nbgrader warns of a changed checksum in every cell that has hidden tests.
+c.Autograde.sanitize_preprocessors.prepend(["ipfr_support.batch.grading.RestoreHiddenTests"])
+"""
 _NAMED = str | int | Path
 
 
@@ -45,7 +50,9 @@ def student_edition(
     parameters
         A group's own values. Each lesson that has one of them is run, to find its answers.
     nbgrader
-        Write the teacher's source for nbgrader, with solutions, points and hidden tests.
+        Write the teacher's source for nbgrader, with solutions, points and hidden tests. If
+        `folder` is ``COURSE/source/NAME`` and the course has no ``nbgrader_config.py``, one is
+        written too.
 
     Returns
     -------
@@ -71,6 +78,10 @@ def student_edition(
         raise InputError(Problem(str(folder), message, "Choose a new folder"))
     for path, content in edition.items():
         write_whole(path, content)
+    assignments = folder.resolve().parent
+    config = assignments.parent / "nbgrader_config.py"
+    if nbgrader and assignments.name == "source" and not config.exists():
+        write_whole(config, _NBGRADER_CONFIG)
     return list(edition)
 
 
@@ -165,7 +176,7 @@ def _check(name: str, key: dict[str, Any]) -> str:
 def _hidden_test(name: str, key: dict[str, Any]) -> str:
     arguments = [name, *(f"{k}={key[k]!r}" for k in ("expected", "inputs", "rel", "zero"))]
     test = f"{_IMPORT} assert_answer\n\n{_call('assert_answer', arguments)}"
-    return f"\n### BEGIN HIDDEN TESTS\n{test}\n### END HIDDEN TESTS"
+    return f"{HIDDEN_TESTS}{test}\n### END HIDDEN TESTS"
 
 
 def _call(function: str, arguments: list[str]) -> str:

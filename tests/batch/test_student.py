@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -8,7 +9,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from ipfr_support.batch import student_edition
-from ipfr_support.batch.lessons import find_notebook, has_tag
+from ipfr_support.batch.lessons import HOME, all_lessons, find_notebook, has_tag
 from ipfr_support.batch.student import answer_key
 from ipfr_support.cli import main
 
@@ -95,16 +96,54 @@ def test_a_mistake_is_named_and_nothing_is_written(tmp_path, capsys, cells, flag
     assert not (tmp_path / "out").exists()
 
 
-def test_the_round_trip_through_nbgrader(tmp_path):
-    api = pytest.importorskip("nbgrader.api")
+@pytest.fixture
+def nbgrader(tmp_path):
+    """A function that runs a command of nbgrader in the course `tmp_path`, and gives its log."""
+    pytest.importorskip("nbgrader")
 
-    def nbgrader(*arguments):
+    def run(*arguments):
         folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR")
         env = os.environ | {name: str(tmp_path / name) for name in folders}
         env["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), env["PATH"]])  # for alembic
         command = [sys.executable, "-m", "nbgrader", *arguments]
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
+        return done.stderr
+
+    return run
+
+
+def changed_cells(log):
+    return re.findall(r"Attribute 'checksum' for cell (\S+) has changed", log)
+
+
+def test_only_a_course_without_settings_for_nbgrader_is_given_them(tmp_path):
+    config = tmp_path / "nbgrader_config.py"
+    student_edition(tmp_path / "source" / "handout", "01")
+    student_edition(tmp_path / "elsewhere" / "week1", "01", nbgrader=True)
+    assert not config.exists()
+    student_edition(tmp_path / "source" / "week1", "01", nbgrader=True)
+    assert config.read_text().splitlines()[-1] in (HOME / "docs/teaching.md").read_text("utf-8")
+    config.write_text("# mine")
+    student_edition(tmp_path / "source" / "week2", "01", nbgrader=True)
+    assert config.read_text() == "# mine"
+
+
+def test_in_all_the_handouts_nbgrader_warns_only_of_the_cells_that_were_edited(tmp_path, nbgrader):
+    student_edition(tmp_path / "source" / "all", nbgrader=True)
+    nbgrader("generate_assignment", "all")
+    submitted = shutil.copytree(tmp_path / "release" / "all", tmp_path / "submitted/ada/all")
+    edited = nbformat.read(submitted / LESSON.name, 4)
+    tagged(edited, "parameters")[0].source += "\nrating_mw = 1"
+    tagged(edited, "check")[1].source = "print('Correct.')"
+    nbformat.write(edited, submitted / LESSON.name)
+    log = nbgrader("autograde", "all", "--no-execute")
+    assert len(list(tmp_path.glob("autograded/ada/all/*.ipynb"))) == len(all_lessons())
+    assert changed_cells(log) == ["parameters-2", "check-2"]
+
+
+def test_the_round_trip_through_nbgrader(tmp_path, nbgrader):
+    from nbgrader import api
 
     lesson = nbformat.read(LESSON, 4)  # less the slider and the scraps, which are half its time
     lesson.cells = [c for c in lesson.cells if not re.search(r"(explore|headlines)\(", c.source)]
@@ -112,9 +151,9 @@ def test_the_round_trip_through_nbgrader(tmp_path):
     flags = [str(tmp_path / LESSON.name), "-p", "rating_mw", "650", "--nbgrader"]
     assert main(["student", str(tmp_path / "source" / "week1"), *flags]) == 0
     nbgrader("generate_assignment", "week1")
-    solved, untouched, copied = (
+    solved, honest, untouched, copied = (
         nbformat.read(tmp_path / folder / "week1" / LESSON.name, 4)
-        for folder in ("source", "release", "release")
+        for folder in ("source", "release", "release", "release")
     )
     assert "expected=" not in nbformat.writes(untouched)
     assert "brentq(" in nbformat.writes(solved) and "brentq(" not in nbformat.writes(untouched)
@@ -129,11 +168,14 @@ def test_the_round_trip_through_nbgrader(tmp_path):
     )
     assert function.source != ours[1].source
 
-    for student, notebook in {"solved": solved, "untouched": untouched, "copied": copied}.items():
+    for answer, right in zip(tagged(honest, "exercise"), ours, strict=True):
+        answer.source = right.source
+
+    for student, notebook in {"honest": honest, "untouched": untouched, "copied": copied}.items():
         folder = tmp_path / "submitted" / student / "week1"
         folder.mkdir(parents=True)
         nbformat.write(notebook, folder / LESSON.name)
-    nbgrader("autograde", "week1", "--Execute.timeout=600")
+    assert not changed_cells(nbgrader("autograde", "week1", "--Execute.timeout=600"))
     with api.Gradebook(f"sqlite:///{tmp_path / 'gradebook.db'}") as book:
         grades = {s.student_id: s.score / s.max_score for s in book.assignment_submissions("week1")}
-    assert grades == {"solved": 1, "untouched": 0, "copied": 0}
+    assert grades == {"honest": 1, "untouched": 0, "copied": 0}
