@@ -7,7 +7,7 @@ PINNED = --constraint requirements.lock --editable ".$(EXTRAS)"
 # Every kernel and worker would otherwise compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: reports lab test mutants bench validate pages lock
+.PHONY: reports lab test released names mutants bench validate pages lock
 
 reports: .venv/base
 	$(BIN)/ipfr run --out reports/site
@@ -20,6 +20,12 @@ test: .venv/test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy & types=$$!; $(BIN)/pytest -n 2 --dist loadgroup; tests=$$?; \
 		wait $$types || { echo "mypy failed: see above."; exit 1; }; exit $$tests
+
+released: .venv/base
+	PYTHONPATH=tests $(BIN)/python -m lessons.releases.run $(ARGS)
+
+names: .venv/test
+	PYTHONPATH=tests $(BIN)/python -m lessons.releases.record $(RELEASE)
 
 mutants: .venv/mutants
 	$(BIN)/python tests/mutation/run.py $(ARGS)
