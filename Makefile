@@ -2,12 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 UV := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
+FLOORS := .venv/floors
 PINNED = --constraint requirements.lock --editable ".$(EXTRAS)"
 
 # Every kernel and worker would otherwise compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: reports lab test released names mutants bench validate pages lock
+.PHONY: reports lab test released names floors mutants bench validate pages lock
 
 reports: .venv/base
 	$(BIN)/ipfr run --out reports/site
@@ -26,6 +27,14 @@ released: .venv/base
 
 names: .venv/test
 	PYTHONPATH=tests $(BIN)/python -m lessons.releases.record $(RELEASE)
+
+# The environment is made anew, since uv keeps any installed version that satisfies a floor.
+floors: | $(BIN)/python
+	$(PIP) uv
+	$(BIN)/python -m venv --clear $(FLOORS)
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(FLOORS) \
+		--resolution lowest-direct --editable ".[test,dask,grading]"
+	$(FLOORS)/bin/python -m pytest -n 2 --dist loadgroup $(ARGS)
 
 mutants: .venv/mutants
 	$(BIN)/python tests/mutation/run.py $(ARGS)

@@ -7,16 +7,20 @@ dependencies:
   - pip
   - pip:
       - control>=0.10
-      - highspy>=1.16
+      - docutils>=0.20
+      - highspy>=1.16.1
       - ipykernel>=6.29
+      - ipython>=8.26
       - ipywidgets>=8.1
       - jinja2>=3.1
       - jupyter-client>=8.6
+      - jupyter-core>=5.7
       - jupyterlab>=4.4
       - linkify-it-py>=2.0
       - loky>=3.5
-      - matplotlib>=3.9
+      - matplotlib>=3.11
       - myst-nb>=1.3
+      - myst-parser>=4.0
       - nbformat>=5.10
       - numpy>=2.0.1
       - openpyxl>=3.1
@@ -27,9 +31,9 @@ dependencies:
       - scipy>=1.15
       - scrapbook>=0.5
       - sphinx>=8.1
-      - sphinx-book-theme>=1.1
+      - sphinx-book-theme>=1.2
       - sphinx-mathjax-offline>=0.0.2
-      - sphinxcontrib-bibtex>=2.6
+      - sphinxcontrib-bibtex>=2.6.4
       - sympy>=1.13
       - threadpoolctl>=3.5
       - tomli-w>=1.0
