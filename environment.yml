@@ -9,7 +9,7 @@ dependencies:
       - control>=0.10
       - docutils>=0.20
       - highspy>=1.16.1
-      - ipykernel>=6.29
+      - ipykernel>=6.29.3
       - ipython>=8.26
       - ipywidgets>=8.1
       - jinja2>=3.1
@@ -31,7 +31,7 @@ dependencies:
       - scipy>=1.15
       - scrapbook>=0.5
       - sphinx>=8.1
-      - sphinx-book-theme>=1.2
+      - sphinx-book-theme>=1.3
       - sphinx-mathjax-offline>=0.0.2
       - sphinxcontrib-bibtex>=2.6.4
       - sympy>=1.13

@@ -1,6 +1,7 @@
 """The functions that only the lessons of the first release call."""
 
 import control
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -8,6 +9,12 @@ from ipfr_support import load_case
 from ipfr_support.views import market
 from ipfr_support.views.ders import plot_bode, plot_steps
 from ipfr_support.vpp.paper import Experiment
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
 
 
 def test_the_descent_gives_lesson_04_its_saved_row_of_table_vi():
