@@ -44,7 +44,7 @@ from ipfr_support import views
 
 views.headlines(cost=1.0)  # first, so that this call is the one that imports jsonschema
 for module in pkgutil.walk_packages(ipfr.__path__, "ipfr_support."):
-    if not module.name.endswith("__main__"):
+    if not module.name.endswith(("__main__", ".grading")):  # only nbgrader imports the second
         importlib.import_module(module.name)
 case = ipfr.load_case("ieee30")
 result = ipfr.clear(case)
