@@ -3,6 +3,7 @@
 import glob
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from ipfr_support.cli import common
@@ -21,6 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             for word, names in zip(sys.argv[1:], found, strict=True)
             for name in names or [word]
         ]
+        # On Windows pyzmq announces, for every kernel, a fallback that works.
+        warnings.filterwarnings("ignore", "Proactor event loop does not implement", RuntimeWarning)
     arguments = parse(argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # names come in any script

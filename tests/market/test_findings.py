@@ -353,6 +353,35 @@ def test_a_disturbance_can_be_a_share_of_each_islands_load(day):
     assert found(changed, result, "reported disturbance_mw") == rows(*expected)
 
 
+@pytest.mark.parametrize(
+    ("tables", "cost"),
+    [
+        ({"period_offers": [{"period": 2, "unit": "B", "energy_cost": 41}]}, 41 * 26.75),
+        (
+            {"offers": {"unit": "B", "up_to_mw": [20, 60], "energy_cost": [7, 50], "period": 2}},
+            7 * 20 + 50 * 6.75,
+        ),
+    ],
+)
+def test_a_cost_follows_the_offer_of_its_own_period(day, tables, cost):
+    case, result = day
+    unit = found(case.with_tables(**tables), result, "cost")[-1]
+    assert [unit] == rows((0, "B", 13 + (11 + 37 * 26.75) / 2, 13 + (11 + cost) / 2))
+
+
+def test_a_unit_that_was_on_however_briefly_pays_for_no_start(day):
+    case, result = day
+    briefly = {"generators.A.startup_cost": 70, "generators.A.initial_status_h": 0.5}
+    assert verify(case.with_changes(briefly), result).empty
+
+
+def test_a_unit_with_a_little_output_may_bear_a_trip_charge(day):
+    case, result = day
+    charged = ("schedule", "S 1", {ENERGY: 0.5}), ("settlement", "S", {"trip_charge": 9})
+    wrong = found(case.with_changes({"unit_trips": True}), planted(result, *charged), "trip charge")
+    assert wrong == rows((0, "total", 9, 0))
+
+
 def test_a_reported_nadir_may_differ_by_its_error_bound_and_no_more(day):
     case, result = day
     true_hz = result.frequency.nadir_hz[0]
