@@ -106,5 +106,5 @@ def _account(table: pd.DataFrame, case: api.Case, risk: float) -> Iterator[str]:
     else:
         yield (
             f"To bring {aim}, clear with --set security.margin={math.ceil(1000 * margin) / 1000:g}"
-            ", and stress that result with another seed: the market may buy another mix."
+            " and stress that result with another seed: the market may buy another mix."
         )

@@ -59,7 +59,8 @@ def remarks(result: Result) -> Iterator[str]:
         yield "The nadir is unbounded where no droop is left, or where the swings keep growing."
     bought = result.summary.get("options", {}).get("security", True)
     if not withstood and not (bought and secures_trips(result)):
+        again = "Clear again" if bought else "Clear again without --no-security, and"
         yield (
-            "This clearing did not secure trips. To withstand the trip of any one unit, clear "
-            f"again with --set unit_trips=true{'' if bought else ' and without --no-security'}."
+            f"This clearing did not secure trips. {again} with --set unit_trips=true to withstand "
+            "the trip of any one unit."
         )
