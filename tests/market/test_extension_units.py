@@ -96,6 +96,34 @@ def test_the_cost_in_any_unit(money):
     assert result.duals.dual.item() / money == pytest.approx(-20)
 
 
+@pytest.mark.parametrize(("money", "penalty"), [(1, 1e11), (1e-9, 1), (1e9, 1e15)])
+def test_penalties_do_not_drown_the_offers(money, penalty):
+    def softly(model, _):
+        model.over = pyo.Var(range(10), within=pyo.NonNegativeReals)
+        model.cap = pyo.Constraint(
+            range(10), rule=lambda m, i: energy(m, "A") - m.over[i] <= 150 + i
+        )
+        model.cost.expr = money * model.cost.expr + penalty * sum(model.over.values())
+
+    result = clear(two_units(), extend=softly)
+    assert wide(result.schedule, "energy_mw").A.sum() == pytest.approx(150)
+    assert result.duals.dual[0] / money == pytest.approx(-20)
+
+
+@pytest.mark.parametrize("big_m", [1e3, 1e11, 1e15, 1e20])
+def test_a_big_m_is_held_or_refused(big_m):
+    def permit(model, _):
+        model.permit = pyo.Var(within=pyo.Binary)
+        model.cap = pyo.Constraint(expr=energy(model, "A") <= 150 + big_m * model.permit)
+        model.cost.expr += 100 * model.permit
+
+    if big_m < 1e12:
+        assert clear(two_units(), extend=permit).summary["total_cost"] == pytest.approx(1700)
+    else:
+        with pytest.raises(InputError, match="could not hold cap"):
+            clear(two_units(), extend=permit)
+
+
 @pytest.mark.parametrize("money", [1e-9, 1e6])
 def test_a_case_in_any_currency_has_the_same_schedule_and_prices(money):
     def cleared(unit):

@@ -382,6 +382,23 @@ def test_a_unit_with_a_little_output_may_bear_a_trip_charge(day):
     assert wrong == rows((0, "total", 9, 0))
 
 
+def test_flows_follow_taps_and_phase_shifts(day):
+    # The lines carry 1,000 and 250 MW a radian. The shifter takes 0.02 rad from the second, so
+    # 1000·θ + 250·(θ − 0.02) is what A sends.
+    case, result = day
+    shifter = case.lines.assign(line="new", reactance_pu=0.2, tap_ratio=2)
+    lines = pd.concat([case.lines, shifter.assign(phase_shift_deg=np.degrees(0.02))])
+    flows = pd.concat([result.flows, result.flows.assign(line="new", flow_mw=0.0)])
+    wrong = found(case.with_tables(lines=lines), replace(result, flows=flows), "reported flow")
+    assert [row for row in wrong if row[0] == 2] == rows((2, "tie", 45, 40), (2, "new", 0, 5))
+
+
+def test_each_island_must_balance_by_itself(day):
+    case, result = day
+    wrong = found(case.with_tables(lines=None), replace(result, flows=result.flows[:0]), "balance")
+    assert wrong[1::3] == rows((2, "island 1", 45, 0), (2, "island 2", -45, 0))
+
+
 def test_a_reported_nadir_may_differ_by_its_error_bound_and_no_more(day):
     case, result = day
     true_hz = result.frequency.nadir_hz[0]

@@ -9,8 +9,10 @@ from .matrix import refusal
 from .program import Program
 from .solver import Point
 
-_TOLERANCE = 1e-5  # of a row's or a variable's unit: a hundred times the solver's own
-_ROUNDING = 1e-9  # of the sum of a row's terms
+_TOLERANCE = 1e-5  # of a variable's unit: a hundred times the solver's own
+# What rounding may leave in a variable: shares of its value and of its unit. An integer has only
+# the rounding of the arithmetic, so a big M on it excuses nothing.
+_OF_VALUE, _OF_UNIT, _OF_INTEGER = 1e-9, 1e-12, 1e-13
 
 
 def check_extension(program: Program, point: Point) -> None:
@@ -27,7 +29,9 @@ def check_extension(program: Program, point: Point) -> None:
         _require(variable.name, low, value, high, _TOLERANCE * unit, remedy)
         variable.set_value(float(value), skip_validation=True)
     rows = matrix.added_rows
-    slack = _TOLERANCE * solver.row_unit[rows] + _ROUNDING * abs(matrix.entries[rows]) @ abs(values)
+    rounding = _OF_VALUE * abs(values) + _OF_UNIT * solver.scaling.column_unit
+    rounding[matrix.integer] = _OF_INTEGER * abs(values[matrix.integer])
+    slack = _TOLERANCE * solver.scaling.row_step[rows] + abs(matrix.entries[rows]) @ rounding
     for row, allowed in zip(program.formulation.added, slack, strict=True):
         remedy = "Bring its largest and smallest coefficients closer together"
         _require(row.name, row.lb, pyo.value(row.body), row.ub, allowed, remedy)

@@ -48,7 +48,9 @@ class HighsModel:
 
     def set_costs(self, costs: np.ndarray, offset: float = 0.0) -> None:
         self.costs = costs.copy()
-        self.cost_unit = cost_unit(costs * self.column_unit, self.base_mw)
+        self.cost_unit = cost_unit(
+            costs * self.column_unit, self.matrix.added_columns, self.base_mw
+        )
         self.change_costs(np.arange(len(costs)), costs)
         self._highs.changeObjectiveOffset(offset / self.cost_unit)
 

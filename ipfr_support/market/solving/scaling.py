@@ -18,8 +18,7 @@ from .matrix import Matrix
 # A row's unit is its smallest term, so that each of its variables is solved to the usual tolerance.
 # But a term that is only a residue of rounding must not blow the others up.
 _WIDEST_SPREAD = 1e6
-_USUAL_COSTS = 2.0**-4, 2.0**20  # for one unit of a column; the dual tolerance suits these
-_TYPICAL_COST = 2.0**7
+_USUAL_COSTS = 1e-3, 1e6  # for one unit of a column; the dual tolerance suits these
 
 
 class Scaling:
@@ -71,18 +70,20 @@ class Scaling:
         self.column_unit[unknown] = 1
 
 
-def cost_unit(costs: np.ndarray, base_mw: float) -> float:
+def cost_unit(costs: np.ndarray, added_columns: np.ndarray, base_mw: float) -> float:
     """The unit of money, given what one unit of each column costs.
 
-    It is `base_mw` unless all the costs are tiny, or most are huge. A few penalties or tie-breakers
-    far from the rest do not move it.
+    A cost that is too small is silently taken for zero, while one that is too large mostly does no
+    harm. So costs are scaled up if the typical one is tiny, and down only if all are huge. An
+    extension's variables often carry penalties, so they do not count as typical.
     """
-    sizes = np.abs(costs[costs != 0]) / base_mw
-    if len(sizes) and sizes.max() < _USUAL_COSTS[0]:
-        return base_mw * sizes.max() / _TYPICAL_COST
-    if len(sizes) and np.median(sizes) > _USUAL_COSTS[1]:
-        return base_mw * float(np.median(sizes)) / _TYPICAL_COST
-    return base_mw
+    every = np.abs(costs[costs != 0]) / base_mw
+    if not len(every):
+        return base_mw
+    own = np.abs(np.delete(costs, added_columns)) / base_mw
+    if (typical := np.median(own[own > 0] if own.any() else every)) < _USUAL_COSTS[0]:
+        return base_mw * float(typical)
+    return base_mw * every.min() if every.min() > _USUAL_COSTS[1] else base_mw
 
 
 def _row_maxima(sizes: sparse.sparray) -> np.ndarray:
