@@ -399,6 +399,39 @@ def test_each_island_must_balance_by_itself(day):
     assert wrong[1::3] == rows((2, "island 1", 45, 0), (2, "island 2", -45, 0))
 
 
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        # The wind has 4 MW. It is free to give more only while energy and services leave 0.1 MW.
+        ({ENERGY: 3.2, VIRTUAL: 1.1}, [(2, "W", 37, 1)]),
+        ({ENERGY: 3.2, VIRTUAL: 1.2}, []),
+        ({ENERGY: 3.2, DROOP: 0.85}, [(2, "W", 37, 1)]),
+        ({ENERGY: 3.2, DROOP: 0.9}, []),
+    ],
+)
+def test_headroom_that_backs_a_service_is_not_free_for_energy(day, cells, expected):
+    case, result = day
+    assert found(case, planted(result, ("schedule", "W 2", cells)), "energy price") == rows(
+        *expected
+    )
+
+
+def test_each_der_is_simulated_with_its_own_transfer_function(day):
+    case, result = day
+    steam = {"reheat_time_s": 7, "steam_chest_time_s": 0.4, "hp_fraction": 0.25}
+    case = case.with_changes({f"ders.m.{name}": value for name, value in steam.items()})
+    serving = ("der_schedule", "m 1", {DROOP: 6}), ("der_schedule", "i 1", {DROOP: 2})
+    turbine = Response(1, [0.25 * 7, 1], np.poly([-1 / 0.3, -1 / 0.4, -1 / 7]) * 0.3 * 0.4 * 7, 6)
+    responses = [Response.inertia(10), Response.droop(4, lag_s=5, start_s=1), turbine]
+    responses += [Response.droop(14, start_s=0.1), Response.droop(2, lag_s=0.3, start_s=0.1)]
+    expected_hz = simulate(responses, 4.5).nadir_hz
+    changed = planted(result, *serving)
+    assert found(case, changed, "reported nadir_hz")[0][3] == pytest.approx(expected_hz)
+    # An enlarged loss is simulated on shared lags instead, and the bound on their error is added.
+    enlarged = found(case.with_changes({"margin": 0.5, "nadir_max_hz": 0.1}), changed, "nadir")
+    assert 1 <= enlarged[0][2] / (1.5 * expected_hz) < 1.001
+
+
 def test_a_reported_nadir_may_differ_by_its_error_bound_and_no_more(day):
     case, result = day
     true_hz = result.frequency.nadir_hz[0]

@@ -46,7 +46,7 @@ AREAS = {
     ),
     "verification": Area(
         {f"verification/{name}.py": "" for name in _VERIFIER.split()},
-        "findings books by_hand verification vpp_awards extension rules families trips",
+        "findings books by_hand verification vpp_awards extension rules families trips bundled_days",
     ),
 }
 
