@@ -12,6 +12,7 @@ from markets import battery, der, generator, market, vpp
 
 from ipfr_support import clear, verify
 from ipfr_support.dynamics import Response, simulate
+from ipfr_support.market.verification import responders
 from ipfr_support.market.verification.findings import Findings
 
 
@@ -427,9 +428,22 @@ def test_each_der_is_simulated_with_its_own_transfer_function(day):
     expected_hz = simulate(responses, 4.5).nadir_hz
     changed = planted(result, *serving)
     assert found(case, changed, "reported nadir_hz")[0][3] == pytest.approx(expected_hz)
-    # An enlarged loss is simulated on shared lags instead, and the bound on their error is added.
+    # An enlarged loss is simulated on shared lags instead.
     enlarged = found(case.with_changes({"margin": 0.5, "nadir_max_hz": 0.1}), changed, "nadir")
-    assert 1 <= enlarged[0][2] / (1.5 * expected_hz) < 1.001
+    assert enlarged[0][2] == pytest.approx(1.5 * expected_hz, rel=1e-4)
+
+
+def test_the_bound_on_a_simulations_error_counts_against_the_schedule(day, monkeypatch):
+    case, result = day
+    real = responders.simulate_bounded
+
+    def doubtful(*arguments, **options):
+        figures, rocof_error, nadir_error = real(*arguments, **options)
+        return figures, rocof_error + 0.08, nadir_error + 0.7
+
+    monkeypatch.setattr(responders, "simulate_bounded", doubtful)
+    assert found(case, result, "rocof") == rows(*((t, "system", 0.305, 0.3) for t in (1, 3)))
+    assert found(case, result, "nadir")[0][2] == pytest.approx(result.frequency.nadir_hz[0] + 0.7)
 
 
 def test_a_reported_nadir_may_differ_by_its_error_bound_and_no_more(day):

@@ -46,7 +46,8 @@ AREAS = {
     ),
     "verification": Area(
         {f"verification/{name}.py": "" for name in _VERIFIER.split()},
-        "findings books by_hand verification vpp_awards extension rules families trips bundled_days",
+        "findings books by_hand verification vpp_awards extension rules families trips"
+        " bundled_days",
     ),
 }
 
