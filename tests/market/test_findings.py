@@ -373,7 +373,7 @@ def test_a_cost_follows_the_offer_of_its_own_period(day, tables, cost):
 def test_a_unit_that_was_on_however_briefly_pays_for_no_start(day):
     case, result = day
     briefly = {"generators.A.startup_cost": 70, "generators.A.initial_status_h": 0.5}
-    assert verify(case.with_changes(briefly), result).empty
+    assert verify(case.with_changes(briefly | {"generators.A.min_down_h": 4}), result).empty
 
 
 def test_a_unit_with_a_little_output_may_bear_a_trip_charge(day):
@@ -444,6 +444,13 @@ def test_the_bound_on_a_simulations_error_counts_against_the_schedule(day, monke
     monkeypatch.setattr(responders, "simulate_bounded", doubtful)
     assert found(case, result, "rocof") == rows(*((t, "system", 0.305, 0.3) for t in (1, 3)))
     assert found(case, result, "nadir")[0][2] == pytest.approx(result.frequency.nadir_hz[0] + 0.7)
+
+
+def test_a_vpps_machine_that_keeps_running_has_only_its_ramp(day):
+    case, result = day
+    case = case.with_changes({"vpps.V.sg_ramp_mw_per_h": 1})
+    running = ("der_schedule", "m", {"on": 1.0, ENERGY: 2}), ("der_schedule", "m 3", {ENERGY: 3})
+    assert found(case, planted(result, *running), "ramp") == rows((3, "V", 1, 0.5))
 
 
 def test_a_reported_nadir_may_differ_by_its_error_bound_and_no_more(day):
