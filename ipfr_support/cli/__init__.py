@@ -2,6 +2,7 @@
 
 import glob
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -43,6 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         return _fail(f"{place}{error.strerror or error}.", common.BAD_INPUT)
     except KeyboardInterrupt:
+        if argv is None:  # The process now waits for HiGHS to stop. Another Ctrl-C need not.
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
         resume = " The same command resumes." if arguments.command == "sweep" else ""
         return _fail(f"Interrupted.{resume}", common.INTERRUPTED)
 

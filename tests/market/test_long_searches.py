@@ -133,6 +133,18 @@ def test_ctrl_c_ends_a_plain_script_as_it_ends_any_other(hard, tmp_path, callbac
     assert "HiGHS was told to stop: True" in ended.stdout
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_a_second_ctrl_c_ends_the_command_while_highs_is_deaf(hard, tmp_path):
+    hard.save(tmp_path / "case")
+    script = SCRIPT.format(callback="_on_pivot").replace("sleep(1)", "sleep(100)")
+    script = script.replace('ipfr.clear("case", gap=0)', "import ipfr_support.cli as c; c.main()")
+    command = [sys.executable, "-c", script, "clear", "case", "--out", "r"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        assert process.stderr.readline() == "Interrupted.\n"
+        process.send_signal(signal.SIGINT)
+        assert (process.wait(), process.stderr.read()) == (-signal.SIGINT, "")
+
+
 def test_two_threads_can_clear_at_once():
     cases = [market([50] * 24, [generator("A", 200, cost)]) for cost in range(1, 9)]
     with ThreadPoolExecutor(4) as pool:
