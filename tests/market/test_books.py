@@ -67,6 +67,12 @@ def test_each_trip_is_charged_its_price_times_its_loss(pricing):
     assert result.summary["load_service_payment"] == pytest.approx(0, abs=1e-6)
 
 
+def test_trips_of_a_few_watts_are_charged_like_any_others():
+    case = market([49], three_units(), security=TRIPS, settings=rule(0.25))
+    result = clear(case.with_changes({"scale.load": 1e-6, "scale.generators": 1e-6}))
+    assert 4e6 * result.settlement.trip_charge.to_numpy() == approx([40 * 20, 25 * 24, 0])
+
+
 def test_a_share_of_a_plant_with_a_margin_on_each_of_two_islands():
     # On island 1, A loses half its output and inertia: 25 MW·s/Hz hold 0.5 × 1.25 × 40 MW.
     # One more lets it replace 1.6 MW of C's, and B 0.8 MW: 64 and 20. On island 2, 0.8 × (7, 3).

@@ -417,6 +417,12 @@ def test_headroom_that_backs_a_service_is_not_free_for_energy(day, cells, expect
     )
 
 
+def test_a_renewable_can_give_less_down_to_nothing(day):
+    case, result = day
+    faults = ("schedule", "W 1", {ENERGY: 0.5}), ("energy_prices", "2 1", {"price_per_mwh": 0.25})
+    assert found(case, planted(result, *faults), "energy price") == rows((1, "W", 0.25, 1))
+
+
 def test_each_der_is_simulated_with_its_own_transfer_function(day):
     case, result = day
     steam = {"reheat_time_s": 7, "steam_chest_time_s": 0.4, "hp_fraction": 0.25}
@@ -444,6 +450,11 @@ def test_the_bound_on_a_simulations_error_counts_against_the_schedule(day, monke
     monkeypatch.setattr(responders, "simulate_bounded", doubtful)
     assert found(case, result, "rocof") == rows(*((t, "system", 0.305, 0.3) for t in (1, 3)))
     assert found(case, result, "nadir")[0][2] == pytest.approx(result.frequency.nadir_hz[0] + 0.7)
+    for off_hz in (-0.1, 0.1):
+        near = planted(
+            result, ("frequency", "* 1", {"nadir_hz": result.frequency.nadir_hz[0] + off_hz})
+        )
+        assert not found(case, near, "reported nadir_hz")
 
 
 def test_a_vpps_machine_that_keeps_running_has_only_its_ramp(day):
