@@ -12,7 +12,7 @@ from markets import battery, der, generator, market, vpp
 
 from ipfr_support import clear, verify
 from ipfr_support.dynamics import Response, simulate
-from ipfr_support.market.verification import responders
+from ipfr_support.market.verification import examine, responders
 from ipfr_support.market.verification.findings import Findings
 
 
@@ -338,6 +338,17 @@ def test_a_trip_is_passed_over_only_if_it_cannot_be_the_worst(secured, listed):
     assert ("".join(trips.unit), set(trips.island)) == (listed, {1})
 
 
+def test_a_small_trip_is_listed_if_it_takes_all_of_one_kind_of_service():
+    # W's droop is a small share of all droop, but it is the only droop that is fast.
+    wind = {"name": "W", "p_max_mw": 11, "profile": "w", "energy_cost": 0, "droop_cost": 0}
+    units = [generator("A", 300, 10, governor_time_s=1)]
+    case = market(110, units, renewables=[wind | {"droop_max_mw_per_hz": 1}], profiles={"w": [1]})
+    result = clear(case)
+    for droop, listed in ((1, {"A", "W"}), (0, {"A"})):
+        _, trips, _ = examine(case, planted(result, ("schedule", "W 1", {DROOP: droop})))
+        assert set(trips.unit) == listed
+
+
 @pytest.mark.parametrize("factor", [0.999, 1.00001, 1.001])
 def test_the_worst_trip_that_a_result_reports_is_simulated_again(day, factor):
     case, result = day
@@ -434,6 +445,7 @@ def test_each_der_is_simulated_with_its_own_transfer_function(day):
     expected_hz = simulate(responses, 4.5).nadir_hz
     changed = planted(result, *serving)
     assert found(case, changed, "reported nadir_hz")[0][3] == pytest.approx(expected_hz)
+    assert not examine(case, changed)[0].nadir_error_hz.any()
     # An enlarged loss is simulated on shared lags instead.
     enlarged = found(case.with_changes({"margin": 0.5, "nadir_max_hz": 0.1}), changed, "nadir")
     assert enlarged[0][2] == pytest.approx(1.5 * expected_hz, rel=1e-4)

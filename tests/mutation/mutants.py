@@ -79,8 +79,7 @@ class Mutant:
 def mutants() -> Iterator[Mutant]:
     for area, spec in AREAS.items():
         for file, functions in spec.code.items():
-            if (MARKET / file).exists():
-                yield from _mutants_of(area, file, functions.split())
+            yield from _mutants_of(area, file, functions.split())
 
 
 def _mutants_of(area: str, file: str, functions: list[str]) -> Iterator[Mutant]:

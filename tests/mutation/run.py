@@ -85,7 +85,7 @@ def _start(area: str, mutant: Mutant | None, files: int | None) -> int:
         if mutant:
             _plant(mutant)
         tests = [ROOT / f"tests/market/test_{name}.py" for name in AREAS[area].tests.split()]
-        paths = [str(path) for path in tests[:files] if path.exists()]
+        paths = [str(path) for path in tests[:files]]
         os._exit(pytest.main([*_PYTEST, *paths]))
     finally:
         os._exit(1)
