@@ -20,10 +20,10 @@ def solve_with_pypsa(case: Case, gap: float, limit_s: float) -> float:
         warnings.simplefilter("ignore")
         network = _build(case)
 
-        def end_no_emptier(network: pypsa.Network, snapshots: pd.Index) -> None:
-            stored = network.model["StorageUnit-state_of_charge"].sel(snapshot=snapshots[-1])
-            initial = network.storage_units["state_of_charge_initial"].to_xarray()
-            network.model.add_constraints(stored >= initial, name="final_charge")
+        def match_the_ends(network: pypsa.Network, snapshots: pd.Index) -> None:
+            _free_initial_status(network, case)
+            if len(case.storage):
+                _end_no_emptier(network)
 
         status, condition = network.optimize(
             solver_name="highs",
@@ -33,7 +33,7 @@ def solve_with_pypsa(case: Case, gap: float, limit_s: float) -> float:
                 "output_flag": False,
                 "time_limit": limit_s,
             },
-            extra_functionality=end_no_emptier if len(case.storage) else None,
+            extra_functionality=match_the_ends,
             io_api="direct",
         )
     if condition == "time_limit":
@@ -41,6 +41,22 @@ def solve_with_pypsa(case: Case, gap: float, limit_s: float) -> float:
     if status != "ok":
         raise RuntimeError(f"PyPSA ended with {status}")
     return float(network.objective)
+
+
+def _free_initial_status(network: pypsa.Network, case: Case) -> None:
+    """PyPSA has no free initial status. So a generator without one has long been on, and being off
+    in the first hour does not count as a stop. That leaves it as free as it is in our model."""
+    free = case.generators["name"][case.generators["initial_status_h"].isna()].tolist()
+    stops = network.model.constraints["Generator-com-transition-shut-down"]
+    least = stops.rhs.copy()
+    least.loc[{"snapshot": network.snapshots[0], "name": free}] = 0
+    stops.update(rhs=least)
+
+
+def _end_no_emptier(network: pypsa.Network) -> None:
+    stored = network.model["StorageUnit-state_of_charge"].sel(snapshot=network.snapshots[-1])
+    initial = network.storage_units["state_of_charge_initial"].to_xarray()
+    network.model.add_constraints(stored >= initial, name="final_charge")
 
 
 def _build(case: Case) -> pypsa.Network:
@@ -64,7 +80,7 @@ def _build(case: Case) -> pypsa.Network:
     load_mw = pd.DataFrame(np.outer(profiles.load_mw, buses.load_share), columns=buses.index)
     network.add("Load", buses.index, bus=buses.index, p_set=load_mw)
 
-    units = case.generators.set_index("name")
+    units = case.generators.set_index("name").fillna({"initial_status_h": 1000})
     # A stepped offer becomes its average cost at full output, which spares PyPSA the steps.
     for name, steps in case.offers[case.offers.unit.isin(units.index)].groupby("unit"):
         widths_mw = np.diff(steps.up_to_mw, prepend=0)
@@ -112,7 +128,7 @@ def _build(case: Case) -> pypsa.Network:
         state_of_charge_initial=units.initial_soc * units.capacity_mwh,
         marginal_cost=units.energy_cost,
     )
-    vpps = case.vpps.set_index("name")
+    vpps = case.vpps.set_index("name").sort_index()  # as grouping sorts the DERs
     for part, machines in (("sg", True), ("other", False)) if len(vpps) else ():
         ders = case.ders[(case.ders["type"] == "sg") == machines]
         size_mw = ders.groupby("vpp").p_max_mw.sum()
