@@ -7,8 +7,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from ipfr_support.display.style import to_png
 from ipfr_support.tables.write import replacing
-from ipfr_support.views.style import to_png
 
 HERE = Path(__file__).parent
 PAPER = (

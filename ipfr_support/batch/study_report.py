@@ -12,9 +12,9 @@ from ipfr_support.batch.files import write_whole
 from ipfr_support.batch.lessons import read_notebook
 from ipfr_support.batch.pages import Page, notebook_page
 from ipfr_support.batch.workers import DONE
+from ipfr_support.display.markup import page
+from ipfr_support.display.style import STYLE, to_png
 from ipfr_support.views.study import PANELS, plot_sweep
-from ipfr_support.views.style import STYLE, to_png
-from ipfr_support.views.summaries import page
 
 _MOST_ROWS = 2000
 _NOT_FIGURES = (

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from ipfr_support.case.checks import find_islands
 from ipfr_support.case.save import save_case
 from ipfr_support.case.schema import TABLES
 from ipfr_support.case.settings import RawSettings, Settings, flatten
+from ipfr_support.case.summary import case_html
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables import Report, from_frame, suggest
 
@@ -60,7 +60,7 @@ class Case:
         return f"<Case {self.settings.name!r}{day}; {listed.replace('profiles', 'periods')}>"
 
     def _repr_html_(self) -> str:
-        return import_module("ipfr_support.views.summaries").case_html(self)
+        return case_html(self.settings, self.day, self.overrides, self._tables())
 
     def islands(self) -> np.ndarray:
         """Return the island of each bus, numbered from 0."""

@@ -42,6 +42,14 @@ class Security:
     margin: float = 0.0
 
 
+# Each simulated column of a result: its name, its unit and the setting that limits it.
+MEASURES = {
+    "rocof_hz_per_s": ("RoCoF", "Hz/s", "rocof_max_hz_per_s"),
+    "nadir_hz": ("Nadir", "Hz", "nadir_max_hz"),
+    "qss_hz": ("QSS", "Hz", "qss_max_hz"),
+}
+
+
 @dataclass(frozen=True)
 class Market:
     """How the market is cleared and priced."""

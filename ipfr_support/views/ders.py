@@ -12,9 +12,9 @@ from IPython.display import Math
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..display.style import COLOURS, plain
 from ..dynamics import Response
 from .dynamics import legend_beside
-from .style import COLOURS, plain
 
 if TYPE_CHECKING:
     from control import TransferFunction

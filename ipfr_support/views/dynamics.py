@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ipfr_support.views.style import COLOURS
+from ipfr_support.display.style import COLOURS
 
 _DASHES = ("-", "--", "-.", (0, (1, 1)))
 _SERVICES = {

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ipfr_support.case import Case
+from ipfr_support.display.style import COLOURS, plain
 from ipfr_support.market import Result
-from ipfr_support.views.style import COLOURS, plain
 
 
 def plot_import(hours: np.ndarray, samples_mw: np.ndarray, periods_mw: np.ndarray) -> Figure:

@@ -13,9 +13,9 @@ from matplotlib.ticker import MaxNLocator
 from scipy.sparse.csgraph import shortest_path
 
 from ipfr_support.case import Case
+from ipfr_support.display.style import COLOURS, plain
 from ipfr_support.market import Result
 from ipfr_support.views.dynamics import legend_beside, new_axes
-from ipfr_support.views.style import COLOURS, plain
 from ipfr_support.vpp.sharing import availability
 
 LABELS = {

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ipfr_support.display.style import COLOURS
 from ipfr_support.views.dynamics import legend_beside, new_axes
-from ipfr_support.views.style import COLOURS
 
 _INERTIA, _DROOP = "synchronous inertia (MW·s/Hz)", "governor droop (MW/Hz)"
 

@@ -10,7 +10,7 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ipfr_support.views.style import COLOURS, plain
+from ipfr_support.display.style import COLOURS, plain
 
 PANELS = {
     "total_cost": "Total cost ($)",

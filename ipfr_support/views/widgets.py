@@ -12,8 +12,8 @@ from IPython import get_ipython
 from IPython.display import display
 from matplotlib.figure import Figure
 
+from ipfr_support.display.style import to_png
 from ipfr_support.errors import NoSecureSchedule
-from ipfr_support.views.style import to_png
 
 Control = tuple[float, float, float, float] | list[Any]
 

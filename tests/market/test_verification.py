@@ -88,7 +88,8 @@ def test_the_verifier_imports_nothing_of_the_model():
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.ImportFrom)
     }
-    assert {module for level, module in imported if level == 2} == {"outcome.result"}
+    from_market = {module for level, module in imported if level == 2}
+    assert from_market == {"outcome.contents", "outcome.result"}
     assert not [m for _, m in imported if "sharing" in m or "fit" in m or "market" in m]
 
 

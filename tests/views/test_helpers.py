@@ -4,8 +4,8 @@ import pytest
 import sympy
 from matplotlib.figure import Figure
 
+from ipfr_support.display.style import to_png
 from ipfr_support.views import COLOURS, check_answer, explore, plain, widgets
-from ipfr_support.views.style import to_png
 
 X = sympy.Symbol("x")
 

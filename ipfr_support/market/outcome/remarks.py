@@ -8,23 +8,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .result import Result
+from ...case.settings import MEASURES
+from .contents import ResultTables
 
-# Each simulated column: its name, its unit and the setting that limits it.
-MEASURES = {
-    "rocof_hz_per_s": ("RoCoF", "Hz/s", "rocof_max_hz_per_s"),
-    "nadir_hz": ("Nadir", "Hz", "nadir_max_hz"),
-    "qss_hz": ("QSS", "Hz", "qss_max_hz"),
-}
 _ON_THE_LIMIT = 1 + 1e-7  # as the verifier allows
 
 
-def limits_of(result: Result) -> dict[str, float]:
+def limits_of(result: ResultTables) -> dict[str, float]:
     security = result.summary.get("settings", {}).get("security", {})
     return {column: security.get(key, math.nan) for column, (_, _, key) in MEASURES.items()}
 
 
-def secures_trips(result: Result) -> bool:
+def secures_trips(result: ResultTables) -> bool:
     return bool(result.summary.get("settings", {}).get("security", {}).get("unit_trips"))
 
 
@@ -36,7 +31,7 @@ def figures(row: pd.Series) -> list[str]:
     ]
 
 
-def remarks(result: Result) -> Iterator[str]:
+def remarks(result: ResultTables) -> Iterator[str]:
     """The worst trip, what an unbounded figure means, and what to do next."""
     trips, withstood = result.trips, True
     if len(trips):

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import dataclass, field
-from importlib import import_module
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,87 +15,26 @@ from ... import tables
 from ...errors import InputError, Problem
 from ...tables import Column, RawTable, Report
 from ...tables.write import require_whole
+from .contents import COLUMNS, TEXT_COLUMNS, ResultTables
+from .report import report_file, result_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 2
-UNSERVED, EXTENSION = "unserved", "extension"  # the settlement's lines that are no unit's
-
-AMOUNTS = (
-    "on",
-    "energy_mw",
-    "sync_inertia_mws_per_hz",
-    "virtual_inertia_mws_per_hz",
-    "droop_mw_per_hz",
-)
-REVENUES = ["energy_revenue", "inertia_revenue", "droop_revenue"]
-_AMOUNTS, _REVENUES = " ".join(AMOUNTS), " ".join([*REVENUES, "uplift"])
-_COLUMNS = {
-    "schedule": f"period unit kind {_AMOUNTS} stored_mwh",
-    "der_schedule": f"period vpp der {_AMOUNTS}",
-    "flows": "period line flow_mw",
-    "frequency": "period disturbance_mw rocof_hz_per_s nadir_hz nadir_time_s qss_hz"
-    " nadir_error_hz island",
-    "energy_prices": "period bus price_per_mwh energy_part_per_mwh congestion_part_per_mwh",
-    "service_prices": "period unit service price rocof_part nadir_part qss_part quantity"
-    " price_for_trips",
-    "settlement": f"unit kind cost {_REVENUES} profit trip_charge",
-    "der_settlement": f"vpp der {_REVENUES} trip_charge",
-    "violations": "check period element value allowed unit",
-    "trips": "period island unit disturbance_mw rocof_hz_per_s nadir_hz qss_hz",
-    "unserved": "period bus unserved_mw",
-    "duals": "constraint index dual",
-}
-COLUMNS = {table: names.split() for table, names in _COLUMNS.items()}
 # Version 1 lacks these tables and columns; they are read as empty, and as 0.
 _SINCE_VERSION_2 = {"trips", "unserved", "duals", "trip_charge", "price_for_trips"}
-_TEXT = {
-    "unit",
-    "kind",
-    "vpp",
-    "der",
-    "line",
-    "bus",
-    "service",
-    "check",
-    "element",
-    "constraint",
-    "index",
-}
 _NEEDED: dict[str, Any] = {"secure": bool, "day": str | None, "overrides": dict}
 _NEEDED |= dict.fromkeys(("total_cost", "load_payment", "congestion_rent"), int | float)
 _REDO = "Restore the file, or clear the case again"
 
 
-def _empty(table: str) -> pd.DataFrame:
-    kinds = {
-        name: "str" if name in _TEXT else int if name in ("period", "island") else float
-        for name in COLUMNS[table]
-    }
-    return pd.DataFrame(columns=COLUMNS[table]).astype(kinds)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(ResultTables):
     """What `clear` found. Each table is also a file of that name; docs/formats.md has the columns.
 
     `summary["secure"]` is true when the verifier's `violations` has no rows.
     """
-
-    summary: dict[str, Any]
-    schedule: pd.DataFrame
-    der_schedule: pd.DataFrame
-    flows: pd.DataFrame
-    frequency: pd.DataFrame
-    energy_prices: pd.DataFrame
-    service_prices: pd.DataFrame
-    settlement: pd.DataFrame
-    der_settlement: pd.DataFrame
-    violations: pd.DataFrame
-    trips: pd.DataFrame = field(default_factory=lambda: _empty("trips"))
-    unserved: pd.DataFrame = field(default_factory=lambda: _empty("unserved"))
-    duals: pd.DataFrame = field(default_factory=lambda: _empty("duals"))
 
     def __repr__(self) -> str:
         verdict = "secure" if self.summary.get("secure") else "not secure"
@@ -104,18 +42,20 @@ class Result:
         return f"<Result of {self.summary.get('case')!r}: cost {cost:,.2f}, {verdict}>"
 
     def _repr_html_(self) -> str:
-        return import_module("ipfr_support.views.summaries").result_html(self)
+        return result_html(self)
 
     def plot(self) -> Figure:
         """Draw the day: energy, services, prices, and frequency against its limits."""
-        return import_module("ipfr_support.views.report").plot_result(self)
+        from .figure import plot_result  # brings in matplotlib, which clearing does not need
+
+        return plot_result(self)
 
     def save(self, path: str | PathLike[str], *, report: bool = False) -> None:
         """Write a folder, or a workbook if `path` ends in .xlsx. An earlier result is replaced
         whole or not at all; other files in the folder are left alone. With `report`, a folder
         also gets the page report.html."""
         summary = self.summary | {"format_version": FORMAT_VERSION}
-        path, frames = Path(path), {name: getattr(self, name) for name in _COLUMNS}
+        path, frames = Path(path), {name: getattr(self, name) for name in COLUMNS}
         if tables.is_workbook(path):
             if path.is_file() and "summary" not in tables.read_workbook(path):
                 message = "this workbook exists and is not a result"
@@ -126,8 +66,7 @@ class Result:
         else:
             files = {f"{name}.csv": frame for name, frame in frames.items()}
             if report or (path / "report.html").exists():
-                views = import_module("ipfr_support.views.summaries")
-                files |= views.report_file(self, path, wanted=report)
+                files |= report_file(self, path, wanted=report)
             text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
             tables.write_folder(path, files | {"summary.json": text + "\n"})
 
@@ -188,7 +127,7 @@ def _read_summary(file: str, text: str) -> dict[str, Any]:
 def _read_frame(table: str, raw: RawTable, absent: set[str], report: Report) -> pd.DataFrame:
     def column(name: str) -> Column:
         optional = table == "violations" or name in ("stored_mwh", "index")
-        if name in _TEXT:
+        if name in TEXT_COLUMNS:
             return Column(name, "text", "" if optional else None)
         if name in ("period", "island"):
             return Column(name, "integer", math.nan if optional else None, low=1, high=1e9)

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..solving.dispatch import Dispatch
 from ..solving.layout import Layout
+from .contents import EXTENSION, REVENUES, UNSERVED
 from .prices import Tariff
-from .result import EXTENSION, REVENUES, UNSERVED
 
 
 def settle(layout: Layout, dispatch: Dispatch, tariff: Tariff, *, extended: bool) -> pd.DataFrame:

@@ -9,8 +9,9 @@ from ..formulation.build import Formulation
 from ..solving.awards import Awards
 from ..solving.layout import Layout
 from ..solving.stages import Solution
+from .contents import AMOUNTS
 from .prices import Tariff
-from .result import AMOUNTS, FORMAT_VERSION, Result
+from .result import FORMAT_VERSION, Result
 from .settlement import load_payments, settle, settle_ders
 
 

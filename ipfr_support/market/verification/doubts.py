@@ -10,7 +10,8 @@ import pandas as pd
 from ...case import Case
 from ...case.schema import UNIT_TABLES
 from ...errors import InputError, Problem
-from ..outcome.result import AMOUNTS, Result
+from ..outcome.contents import AMOUNTS
+from ..outcome.result import Result
 from .findings import Findings
 from .frequency import LIMITED, disturbances_mw
 from .responders import NOBODY, Responders, Schedule

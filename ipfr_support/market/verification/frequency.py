@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...case import Case
-from ..outcome.result import COLUMNS, Result
+from ..outcome.contents import COLUMNS
+from ..outcome.result import Result
 from .findings import Findings
 from .network import island_names
 from .responders import NOBODY, Responders, Schedule

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ...case import Case
 from ...case.status import initial_status_h
-from ..outcome.result import EXTENSION, UNSERVED, Result
+from ..outcome.contents import EXTENSION, UNSERVED
+from ..outcome.result import Result
 from .findings import Findings
 from .units import Amounts, column
 

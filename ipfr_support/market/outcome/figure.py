@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,12 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ipfr_support.market.outcome.remarks import MEASURES, limits_of
-from ipfr_support.views.style import COLOURS, STYLE, to_png
-from ipfr_support.views.summaries import KINDS
-
-if TYPE_CHECKING:
-    from ipfr_support.market import Result
+from ...case.settings import MEASURES
+from ...display.style import COLOURS, STYLE, to_png
+from .contents import KINDS, ResultTables
+from .remarks import limits_of
 
 _PRICE_COLOURS = {"sync_inertia": "generator", "virtual_inertia": "gfm", "droop": "vpp"}
 # Fixed margins: a layout engine would draw the nine panels twice, and double the time.
@@ -33,7 +31,7 @@ class _ShownOnce(Figure):
         return {}
 
 
-def plot_result(result: Result) -> Figure:
+def plot_result(result: ResultTables) -> Figure:
     """Draw the day on a new pyplot figure."""
     # The first figure sets up Jupyter's backend, which leaving an rc_context would undo.
     figure = plt.figure(figsize=_SIZE_IN, FigureClass=_ShownOnce, layout="none")
@@ -41,13 +39,13 @@ def plot_result(result: Result) -> Figure:
         return _draw(figure, result)
 
 
-def result_png(result: Result) -> bytes:
+def result_png(result: ResultTables) -> bytes:
     """The same picture, made with no window and whatever the user's settings are."""
     with plt.style.context(["default", _LOOK]):
         return to_png(_draw(Figure(_SIZE_IN, dpi=130), result))
 
 
-def _draw(figure: Figure, result: Result) -> Figure:
+def _draw(figure: Figure, result: ResultTables) -> Figure:
     rows = figure.add_gridspec(4, 1, **_MARGINS)
     grid: list[Any] = [
         rows[row].subgridspec(1, count, wspace=0.11 * count).subplots()
@@ -86,7 +84,7 @@ def _steps(axes: Axes, values: pd.Series, label: str, **look: Any) -> None:
     axes.stairs(values, edges, label=label, **{"baseline": None, "lw": 1.8} | look)
 
 
-def _by_kind(result: Result, column: str) -> pd.DataFrame:
+def _by_kind(result: ResultTables, column: str) -> pd.DataFrame:
     table = result.schedule.groupby(["period", "kind"])[column].sum().unstack(fill_value=0.0)
     return table[[kind for kind in KINDS if kind in table] + sorted(set(table) - set(KINDS))]
 
@@ -108,7 +106,7 @@ def _stack(axes: Axes, table: pd.DataFrame) -> None:
                 label = ""
 
 
-def _energy(axes: Axes, result: Result) -> None:
+def _energy(axes: Axes, result: ResultTables) -> None:
     table = _by_kind(result, "energy_mw")
     if len(unserved := result.unserved):
         shed_mw = unserved.groupby("period")["unserved_mw"].sum()
@@ -118,13 +116,13 @@ def _energy(axes: Axes, result: Result) -> None:
     _label(axes, "Energy", "MW")
 
 
-def _inertia(axes: Axes, result: Result) -> None:
+def _inertia(axes: Axes, result: ResultTables) -> None:
     virtual = result.schedule.groupby("period")["virtual_inertia_mws_per_hz"].sum()
     _stack(axes, _by_kind(result, "sync_inertia_mws_per_hz").assign(virtual=virtual))
     _label(axes, "Inertia", "MW·s/Hz")
 
 
-def _energy_prices(axes: Axes, result: Result) -> None:
+def _energy_prices(axes: Axes, result: ResultTables) -> None:
     prices = result.energy_prices.groupby("period")["price_per_mwh"]
     if np.allclose(prices.max(), prices.min()):
         _steps(axes, prices.max(), "every bus", color=COLOURS["exact"])
@@ -135,7 +133,7 @@ def _energy_prices(axes: Axes, result: Result) -> None:
     _label(axes, "Price of energy", r"\$/MWh")
 
 
-def _service_prices(axes: Axes, result: Result, product: str, unit: str) -> None:
+def _service_prices(axes: Axes, result: ResultTables, product: str, unit: str) -> None:
     """Units are paid different prices, so these are means, weighted by the amounts cleared."""
     prices = result.service_prices
     periods = np.unique(result.schedule["period"])
@@ -160,7 +158,7 @@ def _from_zero(axes: Axes) -> None:
     axes.set_ylim(low - 0.05 * (high - low), high + 0.08 * (high - low))
 
 
-def _frequency(axes: Axes, result: Result, column: str) -> None:
+def _frequency(axes: Axes, result: ResultTables, column: str) -> None:
     """The worst island in each period. What is unbounded, or a trip far out, is an arrow."""
     name, unit, _ = MEASURES[column]
     limit = limits_of(result)[column]

@@ -1,6 +1,8 @@
 """A result as a figure, a summary and a page."""
 
 import math
+import subprocess
+import sys
 from dataclasses import replace
 from html import escape
 from pathlib import Path
@@ -11,8 +13,8 @@ import pytest
 from bs4 import BeautifulSoup
 
 from ipfr_support import load_case, load_result
-from ipfr_support.views.report import plot_result
-from ipfr_support.views.summaries import case_html, page, report_file, result_html
+from ipfr_support.display.markup import page
+from ipfr_support.market.outcome.report import report_file
 
 V1 = Path(__file__).parents[1] / "formats" / "v1"
 NAME = "<b>$a_$</b>"
@@ -24,7 +26,7 @@ def result():
 
 
 def panels(result):
-    figure = plot_result(result)
+    figure = result.plot()
     plt.close(figure)
     return {axes.get_title("left"): axes for axes in figure.axes}
 
@@ -68,7 +70,7 @@ def test_trips_lost_load_and_an_unbounded_fall_are_shown(result):
     changed = {"trips": trips, "unserved": unserved, "summary": summary}
     worse = replace(result, **changed)
 
-    drawn, html = panels(worse), result_html(worse)
+    drawn, html = panels(worse), worse._repr_html_()
 
     served_mw = steps(panels(result)["Energy"])["load"]
     assert steps(drawn["Energy"])["load"] == pytest.approx([served_mw[0], served_mw[1] + 7])
@@ -81,12 +83,12 @@ def test_trips_lost_load_and_an_unbounded_fall_are_shown(result):
 
 
 def test_the_summaries_hold_the_totals(result):
-    assert "4,286.86" in result_html(result)
+    assert "4,286.86" in result._repr_html_()
     generators = result.settlement.query("kind == 'generator'")
-    shown = float(rows(result_html(result))["generators"][0].replace(",", ""))
+    shown = float(rows(result._repr_html_())["generators"][0].replace(",", ""))
     assert shown == pytest.approx(generators["cost"].sum(), rel=1e-3)
     case = load_case(V1 / "case", overrides={"name": NAME, "scale.generators": 2})
-    html = BeautifulSoup(case_html(case), "html.parser")
+    html = BeautifulSoup(case._repr_html_(), "html.parser")
     assert rows(str(html))["generators"] == ["2", f"{case.generators.p_max_mw.sum():g}"]
     assert f"Case {NAME}." in html.text and "loss of 12 MW" in html.text and not html.b
 
@@ -102,3 +104,25 @@ def test_the_report_needs_no_other_file_and_spares_the_users_own(result, tmp_pat
     (tmp_path / "report.html").write_text("mine")
     assert report_file(result, tmp_path, wanted=True) == {}
     assert "No report" in caplog.text
+
+
+IN_A_FRESH_PROCESS = """
+import sys
+from ipfr_support.case import load_case
+assert "<table" in load_case(sys.argv[1])._repr_html_()
+from ipfr_support.market import load_result
+result = load_result(sys.argv[2])
+assert "<table" in result._repr_html_()
+result.save("plain")
+assert "matplotlib.pyplot" not in sys.modules
+assert result.plot().axes
+result.save("reported", report=True)
+assert "ipfr_support.views" not in sys.modules
+"""
+
+
+def test_a_case_and_a_result_show_themselves_and_load_pyplot_only_to_draw(tmp_path):
+    command = [sys.executable, "-c", IN_A_FRESH_PROCESS, V1 / "case", V1 / "result"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "reported" / "report.html").is_file()

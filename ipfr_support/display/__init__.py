@@ -1,0 +1,1 @@
+"""What every figure and page shares: the look, and the pieces of HTML. Internal."""
