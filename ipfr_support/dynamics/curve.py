@@ -14,7 +14,6 @@ import numpy as np
 from .peaks import LEAST_DIP, NEAR, Solution
 from .response import Response
 from .stages import Stage, build_stages
-from .window import steepest_window
 
 _EDGE = 1e-9  # a crossing counts this far past the edge, so that rounding makes none
 _FOLLOWED_CROSSINGS = 32
@@ -165,10 +164,6 @@ class Curve:
     def steepest(self) -> np.ndarray:
         """The steepest slope, its time and the number of its piece."""
         return self._highest(self.first_slope, of_slope=True)
-
-    def rocof(self, window_s: float) -> np.ndarray:
-        """The steepest slope, or mean slope over a window."""
-        return steepest_window(self, window_s)[0] if window_s else self.steepest[0]
 
     @property
     def travel(self) -> np.ndarray:

@@ -102,7 +102,7 @@ def excursions(
     found = np.full((6, len(loss_mw)), np.inf)
     found[2] = 0.0
     for rows, curve in systems.curves(loss_mw):
-        found[:4, rows] = curve.rocof(systems.rocof_window_s), *curve.nadir, curve.qss
+        found[:4, rows] = systems.rocof(curve), *curve.nadir, curve.qss
         found[4, rows], found[5, rows] = curve.travel, curve.rebound if rebound else 0
     found[:, loss_mw == 0] = 0.0
     found[[0, 1, 3, 4, 5]] *= loss_mw

@@ -67,10 +67,15 @@ class Systems:
                 amounts, band = self.amounts[rows][:, used], self.dead_band_hz / loss_mw[rows]
                 yield rows, Curve(responses, amounts, self.gains[used], band, until_s)
 
+    def rocof(self, curve: Curve) -> np.ndarray:
+        """The curve's steepest slope, or its steepest mean slope if there is a RoCoF window."""
+        window_s = self.rocof_window_s
+        return steepest_window(curve, window_s)[0] if window_s else curve.steepest[0]
+
     def _per_mw(self, measure: str, loss_mw: np.ndarray) -> np.ndarray:
         found = np.full(len(loss_mw), np.inf)
         for rows, curve in self.curves(loss_mw):
-            value = curve.nadir[0] if measure == "nadir" else curve.rocof(self.rocof_window_s)
+            value = curve.nadir[0] if measure == "nadir" else self.rocof(curve)
             found[rows] = np.where(curve.stable, value, np.inf)
         return found
 

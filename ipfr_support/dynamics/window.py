@@ -6,14 +6,10 @@ piece. Cubics through the samples only choose where to look; the value is the ex
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from .curve import Curve
 from .peaks import NEAR
-
-if TYPE_CHECKING:
-    from .curve import Curve
 
 _RIVALS = 4
 _TIE = 1e-10  # the window that opens at the disturbance wins a tie

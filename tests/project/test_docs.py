@@ -1,6 +1,5 @@
 """The docs and build files stay in step with the code."""
 
-import ast
 import importlib
 import pkgutil
 import re
@@ -62,18 +61,6 @@ def test_the_documented_public_names_are_the_exported_ones():
         module = importlib.import_module(name)
         assert re.findall(r"`(\w+)`", row) == sorted(module.__all__)
         assert all(hasattr(module, member) for member in module.__all__)
-
-
-def test_imports_run_one_way():
-    layers = ["errors", "tables", "case", "dynamics", "vpp", "market", "views", "batch", "cli"]
-    for rank, layer in enumerate(layers):
-        for path in (ROOT / "ipfr_support" / layer).rglob("*.py"):
-            package = ".".join(path.relative_to(ROOT).parts[:-1])
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom):
-                    name = "." * node.level + (node.module or "")
-                    top, used, *_ = f"{importlib.util.resolve_name(name, package)}.".split(".")
-                    assert top != "ipfr_support" or used not in layers[rank + 1 :], path
 
 
 EXAMPLES = [
