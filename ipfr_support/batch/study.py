@@ -15,18 +15,18 @@ from tqdm import tqdm
 from ipfr_support.batch import grid as axes
 from ipfr_support.batch import lessons, workers
 from ipfr_support.batch.files import write_whole
-from ipfr_support.batch.point import (
+from ipfr_support.batch.run import save_outcome
+from ipfr_support.batch.site import require_site_folder
+from ipfr_support.batch.sweep_point import (
     CASE_PARAMETER,
     DAY_PARAMETER,
-    Point,
     Row,
+    SweepPoint,
     code_digest,
     evaluate,
     evaluate_on_one_thread,
     failure,
 )
-from ipfr_support.batch.run import save_outcome
-from ipfr_support.batch.site import require_site_folder
 from ipfr_support.case import Case
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables import csv_text
@@ -125,7 +125,9 @@ def sweep(
         if isinstance(base, InputError):
             rows.append(labels | failure(base))
             continue
-        point = Point(base if takes_case else None, change, options, source, choice, code_digest())
+        point = SweepPoint(
+            base if takes_case else None, change, options, source, choice, code_digest()
+        )
         points[key := point.key()] = point
         rows.append(labels | {"point": key} | ({"data_notes": notes[day]} if day in notes else {}))
 

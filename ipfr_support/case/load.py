@@ -12,9 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from ipfr_support.case.build import build
 from ipfr_support.case.importers.mfile import refuse_other_tools
 from ipfr_support.case.model import Case
+from ipfr_support.case.prepare import prepare
 from ipfr_support.case.save import SETTINGS_FILE, SETTINGS_SHEET
 from ipfr_support.case.schema import TABLES
 from ipfr_support.case.settings import RawSettings, flatten
@@ -138,7 +138,7 @@ def _read(path: Path, day: str | None) -> Case:
         raise InputError(Problem(str(path), "there is no case here", remedy))
     if "name" not in map(key, settings.values):
         settings.values["name"] = path.resolve().stem
-    checked, tables = build(settings, raws, report)
+    checked, tables = prepare(settings, raws, report)
     return Case(checked, day, {}, **tables)
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ipfr_support.case.build import Tables, build
 from ipfr_support.case.changes import apply_changes
 from ipfr_support.case.checks import find_islands
+from ipfr_support.case.prepare import Tables, prepare
 from ipfr_support.case.save import save_case
 from ipfr_support.case.schema import TABLES
 from ipfr_support.case.settings import RawSettings, Settings, flatten
@@ -138,5 +138,5 @@ def _assemble(
             report.add(name, "there is no such table", suggest(name, TABLES))
         elif data is not None:
             raws[name] = from_frame(name, data)
-    checked, frames = build(RawSettings("settings", settings), raws, report)
+    checked, frames = prepare(RawSettings("settings", settings), raws, report)
     return Case(checked, day, overrides, **frames)

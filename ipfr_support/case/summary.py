@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ipfr_support.case.build import Tables
+from ipfr_support.case.prepare import Tables
 from ipfr_support.case.settings import MEASURES, Settings
 from ipfr_support.display.markup import (
     changes_html,

@@ -1,7 +1,7 @@
 """Frequency dynamics: responses, exact simulation, the closed form and the nadir planes."""
 
 from .closed_form import ThreeStageSystem
-from .planes import fit_planes, strength, tangent_planes
+from .nadir_planes import fit_planes, strength, tangent_planes
 from .response import Response
 from .simulate import simulate, simulate_many, trajectory
 

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .peaks import LEAST_DIP, NEAR, Solution
+from .peaks import LEAST_DIP, NEAR, ExactSolution
 from .response import Response
 from .stages import Stage, build_stages
 
@@ -29,7 +29,7 @@ class Piece:
     start_s: np.ndarray
     end_s: np.ndarray
     side: np.ndarray
-    solution: Solution
+    solution: ExactSolution
 
 
 class Curve:
@@ -118,7 +118,7 @@ class Curve:
             now_s = np.minimum(now_s + leave_s, end_s)
         return rows
 
-    def _solve(self, stage: Stage, rows: np.ndarray, span_s: np.ndarray) -> Solution:
+    def _solve(self, stage: Stage, rows: np.ndarray, span_s: np.ndarray) -> ExactSolution:
         moving, side, band = stage.moving, self._side[rows], self.band[rows]
         matrix = stage.matrix[rows].take(moving, axis=1).take(moving, axis=2)
         if band.any():
@@ -127,10 +127,15 @@ class Curve:
             matrix[:, :, 0] -= by_droop * (side == 0)[:, None]
             matrix[:, :, -1] -= by_droop * (side * band)[:, None]
         bound = np.where(side, np.inf, 2 * band)
-        return Solution(matrix, self._state[rows[:, None], moving], span_s, bound)
+        return ExactSolution(matrix, self._state[rows[:, None], moving], span_s, bound)
 
     def _add(
-        self, stage: Stage, rows: np.ndarray, start_s: np.ndarray, end_s: np.ndarray, new: Solution
+        self,
+        stage: Stage,
+        rows: np.ndarray,
+        start_s: np.ndarray,
+        end_s: np.ndarray,
+        new: ExactSolution,
     ) -> None:
         self.pieces.append(Piece(stage, rows, start_s, end_s, self._side[rows], new))
         self._state[rows[:, None], stage.moving] = new.states[:, -1].clip(-1e30, 1e30)

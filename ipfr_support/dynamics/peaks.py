@@ -27,7 +27,7 @@ _MAX_LEVELS = 48
 _DIVERGED = 1e30
 
 
-class Solution:
+class ExactSolution:
     """From `state` over `span_s`, one for each system. Times count from the start.
 
     With infinite spans it runs until each system has settled or its first state is past `bound`.
@@ -72,7 +72,7 @@ class Solution:
         self.times_s = self._step_s[:, None] * self._ticks
         self.fall, self.slope = self.states[:, :, 0].copy(), self._sampled(matrix[:, 0])
 
-    def of(self, systems: np.ndarray) -> Solution:
+    def of(self, systems: np.ndarray) -> ExactSolution:
         """The solution of some of the systems."""
         part = copy(self)
         for name in ("matrix", "states", "times_s", "fall", "slope", "_step_s", "_generator"):

@@ -11,7 +11,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 from ipfr_support import InputError, sweep
-from ipfr_support.batch import point, study, workers
+from ipfr_support.batch import study, sweep_point, workers
 
 GRID = {"scale.load": [1, 0.5, -1], "rocof_max_hz_per_s": [0.5, 0.1]}
 
@@ -76,7 +76,7 @@ def test_a_point_is_reused_only_while_all_its_inputs_stand(tiny, tmp_path, monke
 
     first = reused()
     with monkeypatch.context() as patch:
-        patch.setattr(point, "clear", None)
+        patch.setattr(sweep_point, "clear", None)
         pd.testing.assert_frame_equal(reused(), first)
     assert reused(["1.0", 0.5, 0.7]).attrs["reused"] == 2
     (tmp_path / "out" / "points" / f"{first['point'][0]}.json").write_text('{"sta')
@@ -86,7 +86,7 @@ def test_a_point_is_reused_only_while_all_its_inputs_stand(tiny, tmp_path, monke
     generators = tiny / "generators.csv"
     generators.write_text(generators.read_text().replace("100,10,", "100,11,"))
     assert reused()["total_cost"].tolist() == pytest.approx([1040, 710])
-    for module in (point, study):
+    for module in (sweep_point, study):
         monkeypatch.setattr(module, "code_digest", lambda: "a later version")
     assert reused().attrs["reused"] == 0
 
@@ -94,7 +94,7 @@ def test_a_point_is_reused_only_while_all_its_inputs_stand(tiny, tmp_path, monke
 @pytest.mark.usefixtures("no_report")
 def test_a_failed_point_is_a_row_and_is_tried_again(tiny, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(point, "clear", lambda *a, **k: 1 / 0)
+        patch.setattr(sweep_point, "clear", lambda *a, **k: 1 / 0)
         row = here(tiny, out=tmp_path / "out").iloc[0]
     assert (row.status, row.reason) == ("failed", "ZeroDivisionError: division by zero")
     assert here(tiny, out=tmp_path / "out")["status"][0] == "done"
@@ -183,5 +183,5 @@ def test_a_file_named_by_a_parameter_is_part_of_the_point(tmp_path):
     keys = set()
     for text in ("a", "b", "a"):
         file.write_text(text)
-        keys.add(point.Point(None, {}, {}, None, {"note": str(file)}, "").key())
+        keys.add(sweep_point.SweepPoint(None, {}, {}, None, {"note": str(file)}, "").key())
     assert len(keys) == 2

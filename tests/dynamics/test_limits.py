@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 
 from ipfr_support.dynamics import Response, simulate, simulate_many, trajectory
 from ipfr_support.dynamics.limits import loss_planes, withstood
-from ipfr_support.dynamics.peaks import Solution
+from ipfr_support.dynamics.peaks import ExactSolution
 from ipfr_support.dynamics.systems import Systems
 
 LAG_S, VALVE_S, TURBINE_S = 6.0, 0.4, 2.0
@@ -208,7 +208,7 @@ def test_endless_swings_of_a_trace_of_inertia_are_no_instability():
 def test_grazing_the_band_between_two_samples_counts():
     # x = sin t; its samples are 0.25 apart, and the highest of the first swing is 0.9975.
     swing, start = np.array([[[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]]]), np.array([[0.0, 1, 1]])
-    solution = Solution(swing, start, np.array([16.0]), np.array([np.inf]))
+    solution = ExactSolution(swing, start, np.array([16.0]), np.array([np.inf]))
     assert solution.leaves(np.array([-2.0]), np.array([0.999])) == pytest.approx(np.arcsin(0.999))
 
 

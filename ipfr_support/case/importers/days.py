@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ipfr_support.case.importers import series
-from ipfr_support.case.importers.download import Download, read_download
+from ipfr_support.case.importers.extraction import Download, read_download
 from ipfr_support.case.importers.notes import Notes, listing
 from ipfr_support.case.importers.series import LOAD, SUPPLY, label
 from ipfr_support.case.importers.timeline import UNDATED

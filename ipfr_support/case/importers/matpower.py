@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ipfr_support.case.build import build
 from ipfr_support.case.checks import find_islands
 from ipfr_support.case.importers.costs import FEWEST_STEPS, POLYNOMIAL, PRICE_TOLERANCE, make_offer
 from ipfr_support.case.importers.mfile import read_matpower
 from ipfr_support.case.importers.notes import Notes
 from ipfr_support.case.model import Case
+from ipfr_support.case.prepare import prepare
 from ipfr_support.case.settings import RawSettings
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables import Report, from_frame
@@ -65,7 +65,7 @@ def import_matpower(path: Path, shapes: pd.DataFrame) -> tuple[Case, Notes]:
     }
     values: dict[str, object] = {"name": path.stem, "base_mva": base_mva}
     values["security.disturbance_share_of_load"] = DISTURBANCE_SHARE
-    settings, checked = build(RawSettings(path.name, values), raws)
+    settings, checked = prepare(RawSettings(path.name, values), raws)
     notes.add("assumed", "No generator has a ramp limit, a minimum time or an initial status")
     limits = settings.security
     text = f"The system runs at {settings.nominal_frequency_hz:g} Hz and must withstand a loss of"

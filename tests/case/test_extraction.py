@@ -1,4 +1,4 @@
-"""Each shape and fault of a download, on small files whose answer is known."""
+"""Profiles extracted from each shape and fault of a download, on small files with known answers."""
 
 import pickle
 

@@ -44,7 +44,7 @@ _ONE_AT_A_TIME = Lock()
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     """`case` is the day before `changes`; it is None for a notebook that takes no case."""
 
     case: Case | None
@@ -103,7 +103,7 @@ def failure(error: BaseException) -> Row:
     return {"status": status, "reason": f"{kind}: {error}" if status == FAILED else str(error)}
 
 
-def evaluate(point: Point) -> tuple[Row, Outcome | None]:
+def evaluate(point: SweepPoint) -> tuple[Row, Outcome | None]:
     """Clear the point or run its notebook. Whatever goes wrong becomes the row's reason."""
     with _ONE_AT_A_TIME:
         started, outcome = time.perf_counter(), None
@@ -122,7 +122,7 @@ def evaluate(point: Point) -> tuple[Row, Outcome | None]:
         return row | {"run_time_s": time.perf_counter() - started}, outcome
 
 
-def evaluate_on_one_thread(point: Point) -> tuple[Row, Outcome | None]:
+def evaluate_on_one_thread(point: SweepPoint) -> tuple[Row, Outcome | None]:
     """`evaluate`, for a worker that has a core to itself."""
     # The first solve on a thread sizes the pool that HiGHS uses for all later ones.
     solver = highspy.Highs()

@@ -16,7 +16,7 @@ from ipfr_support.tables.read import too_large
 Tables = dict[str, pd.DataFrame]
 
 
-def build(
+def prepare(
     raw_settings: RawSettings, raws: dict[str, RawTable], report: Report | None = None
 ) -> tuple[Settings, Tables]:
     """Type, complete and check a case, raising InputError with everything that is wrong.
