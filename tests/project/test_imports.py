@@ -20,7 +20,6 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 EXTRA_OF_FILE = {
     "ipfr_support/batch/grading.py": "grading",
     "ipfr_support/batch/workers.py": "dask",
-    "ipfr_support/case/data/build.py": "test",
 }
 
 
