@@ -14,7 +14,7 @@ from pages import HERE, PAPER, table
 from ipfr_support import clear, load_case
 from ipfr_support.case import case_days
 from ipfr_support.dynamics import ThreeStageSystem
-from ipfr_support.tables import write_text
+from ipfr_support.tables import write_file
 from ipfr_support.views import use_style
 
 CLAIMS = f"""# The paper's claims beside our runs
@@ -66,7 +66,7 @@ def main() -> None:
         table(HEADERS, market_errors.rows(*days["autumn"])),
     ]
     for name, blocks in (("claims", claims), ("errors", errors)):
-        write_text(HERE / f"{name}.md", "\n\n".join(blocks) + "\n")
+        write_file(HERE / f"{name}.md", "\n\n".join(blocks) + "\n")
         print(f"Wrote reports/{name}.md")
 
 

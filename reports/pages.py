@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ipfr_support.display.style import to_png
-from ipfr_support.tables.write import replacing
+from ipfr_support.tables import write_file
 
 HERE = Path(__file__).parent
 PAPER = (
@@ -24,8 +24,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def picture(name: str, figure: Figure, description: str) -> str:
-    with replacing(HERE / "figures" / f"{name}.png") as draft:
-        draft.write_bytes(to_png(figure))
+    write_file(HERE / "figures" / f"{name}.png", to_png(figure))
     return f"![{description}](figures/{name}.png)"
 
 

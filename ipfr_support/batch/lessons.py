@@ -6,10 +6,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ipfr_support.batch.files import require_writable, write_whole
 from ipfr_support.batch.parameters import declared, typed
 from ipfr_support.errors import InputError, Problem
-from ipfr_support.tables import suggest
+from ipfr_support.tables import require_writable, suggest, write_file
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
@@ -91,5 +90,5 @@ def copy_lessons(folder: Path) -> list[Path]:
     require_writable(folder)
     missing = [lesson for lesson in all_lessons() if not (folder / lesson.name).exists()]
     for lesson in missing:
-        write_whole(folder / lesson.name, lesson.read_bytes())
+        write_file(folder / lesson.name, lesson.read_bytes())
     return [folder / lesson.name for lesson in missing]

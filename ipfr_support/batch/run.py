@@ -13,11 +13,11 @@ import pandas as pd
 from tqdm import tqdm
 
 from ipfr_support.batch import lessons, site
-from ipfr_support.batch.files import write_whole
 from ipfr_support.batch.kernel import Outcome, execute
 from ipfr_support.batch.pages import notebook_page, page_name
 from ipfr_support.batch.workers import DONE, WAKE_S, count_jobs
 from ipfr_support.errors import InputError, Problem
+from ipfr_support.tables import write_file
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
@@ -116,7 +116,7 @@ def save_outcome(outcome: Outcome, path: Path, *, source: Path) -> None:
         "cell": outcome.cell,
         "reason": outcome.reason,
     }
-    write_whole(path, lessons.notebook_bytes(outcome.notebook))
+    write_file(path, lessons.notebook_bytes(outcome.notebook))
 
 
 def _executed(path: Path) -> NotebookNode | None:

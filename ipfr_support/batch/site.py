@@ -12,9 +12,9 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ipfr_support.batch import lessons
-from ipfr_support.batch.files import require_writable, write_whole
 from ipfr_support.batch.pages import Page, heading_and_opening, myst
 from ipfr_support.errors import InputError, Problem
+from ipfr_support.tables import require_writable, write_file
 
 THEME = Path(__file__).with_name("theme")
 _SIGNATURE = b'<meta name="generator" content="ipfr">'
@@ -100,7 +100,7 @@ def write_site(out: Path, pages: Sequence[Page]) -> None:
         names = {path.relative_to(built).as_posix() for path in built.rglob("*") if path.is_file()}
         for name in sorted(names, key=lambda name: name.endswith(".html")):  # pages last
             if not _UNUSED.search(name):
-                write_whole(out / name, (built / name).read_bytes())
+                write_file(out / name, (built / name).read_bytes())
     remove_pages(out, keep={*names, "index.html"})
     for figure in out.glob("_images/*"):
         if f"_images/{figure.name}" not in names and re.fullmatch(r"[0-9a-f]{40,}", figure.stem):
@@ -121,6 +121,6 @@ def _run_sphinx(source: Path, built: Path, *, root: str, out: Path) -> None:
     command = [*python, "-c", _SPHINX, *map(str, [*options, source, built])]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
     if done.returncode:
-        write_whole(out / "sphinx.log", done.stderr)
+        write_file(out / "sphinx.log", done.stderr)
         remedy = "The executed notebooks are saved; sphinx.log beside them has the reason"
         raise InputError(Problem(str(out), "the site could not be built", remedy))

@@ -12,12 +12,12 @@ from textwrap import indent
 from typing import TYPE_CHECKING, Any
 
 from ipfr_support.batch import lessons
-from ipfr_support.batch.files import require_writable, write_whole
 from ipfr_support.batch.kernel import execute
 from ipfr_support.batch.lessons import has_tag
 from ipfr_support.batch.parameters import python_source
 from ipfr_support.batch.workers import DONE
 from ipfr_support.errors import InputError, Problem
+from ipfr_support.tables import require_writable, write_file
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
@@ -77,11 +77,11 @@ def student_edition(
         message = f"{len(taken)} lessons would be overwritten, among them {taken[0].name}"
         raise InputError(Problem(str(folder), message, "Choose a new folder"))
     for path, content in edition.items():
-        write_whole(path, content)
+        write_file(path, content)
     assignments = folder.resolve().parent
     config = assignments.parent / "nbgrader_config.py"
     if nbgrader and assignments.name == "source" and not config.exists():
-        write_whole(config, _NBGRADER_CONFIG)
+        write_file(config, _NBGRADER_CONFIG)
     return list(edition)
 
 

@@ -14,7 +14,6 @@ from tqdm import tqdm
 
 from ipfr_support.batch import grid as axes
 from ipfr_support.batch import lessons, workers
-from ipfr_support.batch.files import write_whole
 from ipfr_support.batch.run import save_outcome
 from ipfr_support.batch.site import require_site_folder
 from ipfr_support.batch.sweep_point import (
@@ -29,7 +28,7 @@ from ipfr_support.batch.sweep_point import (
 )
 from ipfr_support.case import Case
 from ipfr_support.errors import InputError, Problem
-from ipfr_support.tables import csv_text
+from ipfr_support.tables import csv_text, write_file
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
@@ -152,7 +151,7 @@ def sweep(
     if folder:
         from ipfr_support.batch.study_report import write_report  # brings in matplotlib
 
-        write_whole(folder / "sweep.csv", csv_text(table))
+        write_file(folder / "sweep.csv", csv_text(table))
         subject = path.stem if path else first.settings.name
         write_report(folder, table, names, subject)
     return table
@@ -203,7 +202,7 @@ def _keep(answer: Any, folder: Path | None, key: str, notebook: Path | None) -> 
         save_outcome(outcome, folder / "points" / f"{key}.ipynb", source=notebook)
     # A failure may be the machine's doing, so the next run tries that point again.
     if folder and row["status"] != workers.FAILED:
-        write_whole(folder / "points" / f"{key}.json", json.dumps(row))
+        write_file(folder / "points" / f"{key}.json", json.dumps(row))
     return row
 
 

@@ -8,12 +8,12 @@ import pandas as pd
 from jinja2 import Template
 
 from ipfr_support.batch import site
-from ipfr_support.batch.files import write_whole
 from ipfr_support.batch.lessons import read_notebook
 from ipfr_support.batch.pages import Page, notebook_page
 from ipfr_support.batch.workers import DONE
 from ipfr_support.display.markup import page
 from ipfr_support.display.style import STYLE, to_png
+from ipfr_support.tables import write_file
 from ipfr_support.views.study import PANELS, plot_sweep
 
 _MOST_ROWS = 2000
@@ -57,7 +57,7 @@ def write_report(out: Path, table: pd.DataFrame, names: list[str], subject: str)
         pages=pages,
     )
     title = f"A sweep of {subject}: {len(table)} point{'s' * (len(table) != 1)}"
-    write_whole(out / "index.html", page(title, html))
+    write_file(out / "index.html", page(title, html))
     if not pages:
         site.remove_pages(out, keep={"index.html"})
     elif not _up_to_date(out, pages):

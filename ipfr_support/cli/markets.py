@@ -43,7 +43,7 @@ def declare(command: Declare) -> None:
 
 
 def clear(arguments: Namespace) -> int:
-    from ipfr_support.batch.files import require_writable
+    from ipfr_support.tables import require_writable
 
     pricing = [("market.pricing", arguments.pricing)] if arguments.pricing else []
     overrides = once_each(arguments.set + pricing, "--set")

@@ -50,8 +50,7 @@ def declare(command: Declare) -> None:
 
 
 def stress(arguments: Namespace) -> int:
-    from ipfr_support.batch.files import require_writable
-    from ipfr_support.tables import csv_text, write_text
+    from ipfr_support.tables import csv_text, require_writable, write_file
 
     if out := arguments.out:
         if out.suffix.lower() != ".csv" or out.is_dir():
@@ -69,7 +68,7 @@ def stress(arguments: Namespace) -> int:
     options |= {name: getattr(arguments, name) for name in ("samples", "seed", "risk")}
     table = api.stress(case, result, progress=not arguments.quiet, **options)
     if out:
-        write_text(out, csv_text(table))
+        write_file(out, csv_text(table))
 
     print(f"Stressed {arguments.result} with {_flags(options)}")
     print_table(table.filter(regex="^(period|breach_.*|.*_p95_.*|margin)$").round(3))

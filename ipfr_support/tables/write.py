@@ -64,10 +64,20 @@ def _join(*parts: pa.Array | str) -> pa.Array:
     return pc.binary_join_element_wise(*parts, "")
 
 
-def write_text(path: PathLike, text: str) -> None:
-    """Replace one file with UTF-8 text, all at once."""
+def require_writable(folder: Path) -> None:
+    """Refuse a folder that cannot be made or written to, before any work is spent on it."""
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        _make_stage(nearest).rmdir()
+    except OSError as error:
+        message = f"cannot write here ({error.strerror})"
+        raise InputError(Problem(str(folder), message, "Choose another folder")) from None
+
+
+def write_file(path: PathLike, content: str | bytes) -> None:
+    """Replace one file, so that a reader finds the old content or the new. Text is UTF-8."""
     with replacing(Path(path)) as draft:
-        draft.write_bytes(text.encode())
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 @contextmanager
@@ -138,7 +148,7 @@ def _move(source: Path, target: Path) -> None:
     os.replace(source, target)
 
 
-def make_stage(home: Path) -> Path:
+def _make_stage(home: Path) -> Path:
     """Make a scratch folder in `home`.
 
     Not by `tempfile`: on Windows that retries a denied folder two billion times, and files made
@@ -154,7 +164,7 @@ def _stage(home: Path, target: Path) -> Iterator[Path]:
     """A scratch folder on the target's own disk, where a rename is atomic."""
     try:
         home.mkdir(parents=True, exist_ok=True)
-        stage = make_stage(home)
+        stage = _make_stage(home)
         try:
             yield stage
         finally:

@@ -28,7 +28,7 @@ from tqdm import tqdm
 from ipfr_support import Case, Result, clear, load_case, load_result
 from ipfr_support.dynamics import simulate, trajectory
 from ipfr_support.market import responses_in
-from ipfr_support.tables import write_text
+from ipfr_support.tables import write_file
 
 ROOT = Path(__file__).parents[2]
 DAY, CHOSEN, SHOWN = "summer", (4, 13, 20), 13  # night, noon and the evening peak
@@ -152,7 +152,7 @@ def save_data(systems: pd.DataFrame, variants: pd.DataFrame, rounds: pd.DataFram
         systems.query("matched")[columns].to_json(orient="records", double_precision=8)
     )
     text = ",\n".join(map(json.dumps, records))
-    write_text(ROOT / "tests/dynamics/andes_reference.json", f"[\n{text}\n]\n")
+    write_file(ROOT / "tests/dynamics/andes_reference.json", f"[\n{text}\n]\n")
 
     times_s, shown = np.linspace(0, 3.2, 81), variants.query(f"period == {SHOWN}")
     first = shown.iloc[0]
@@ -167,7 +167,7 @@ def save_data(systems: pd.DataFrame, variants: pd.DataFrame, rounds: pd.DataFram
         ("margins", rounds.drop(columns="table")),
     ):
         text = table.round(4).to_csv(index=False, lineterminator="\n")
-        write_text(data / f"andes_{name}.csv", text)
+        write_file(data / f"andes_{name}.csv", text)
 
 
 def main() -> None:
@@ -183,7 +183,7 @@ def main() -> None:
         variants["variant"] = np.repeat(list(VARIANTS), len(CHOSEN))
         systems = stock_systems(cache)
     save_data(systems, variants, rounds)
-    write_text(
+    write_file(
         ROOT / "reports/validation.md", page.write(systems, variants, rounds, paper.limits, SHOWN)
     )
     print("Wrote reports/validation.md")

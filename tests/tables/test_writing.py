@@ -17,16 +17,16 @@ import pandas as pd
 import pytest
 
 from ipfr_support import InputError, load_result
-from ipfr_support.batch.files import require_writable
 from ipfr_support.tables import (
     Column,
     convert,
     csv_text,
     read_table,
     read_workbook,
+    require_writable,
     write,
+    write_file,
     write_folder,
-    write_text,
     write_workbook,
 )
 
@@ -86,7 +86,7 @@ def test_an_interrupted_workbook_leaves_the_earlier_one(tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     save = openpyxl.Workbook.save
-    write_text(tmp_path / "r.xlsx", "old")
+    write_file(tmp_path / "r.xlsx", "old")
     monkeypatch.setattr(openpyxl.Workbook, "save", interrupted)
     with pytest.raises(KeyboardInterrupt):
         write_workbook(tmp_path / "r.xlsx", {"t": pd.DataFrame({"a": [1]})})
@@ -196,5 +196,5 @@ def test_a_rename_waits_for_a_scanner_to_let_go(tmp_path, monkeypatch):
 
     monkeypatch.setattr(write, "_WAITS_S", (0,))
     monkeypatch.setattr(os, "replace", held)
-    write_text(tmp_path / "a", "x")
+    write_file(tmp_path / "a", "x")
     assert contents(tmp_path) == {"a": "x"}
