@@ -13,11 +13,11 @@ from urllib.parse import quote
 
 from ipfr_support.batch import lessons
 from ipfr_support.batch.pages import Page, heading_and_opening, myst
+from ipfr_support.display.markup import is_ours
 from ipfr_support.errors import InputError, Problem
 from ipfr_support.tables import require_writable, write_file
 
 THEME = Path(__file__).with_name("theme")
-_SIGNATURE = b'<meta name="generator" content="ipfr">'
 _MANUAL = {"reports": "Reports", "docs": "Manual"}
 _UNUSED = re.compile(r"\.map$|^\.buildinfo|^objects\.inv|^_static/(locales|images)/")
 # jsonschema would spend over a second on a grammar of web addresses that no notebook needs.
@@ -53,7 +53,7 @@ def require_site_folder(out: Path) -> None:
     """Refuse a folder that cannot be written to, or that holds somebody else's site."""
     require_writable(out)
     for page in (out / "index.html", out / "search.html"):
-        if page.exists() and _SIGNATURE not in page.read_bytes():
+        if page.exists() and not is_ours(page):
             message = "this page was not written by ipfr and would be lost"
             raise InputError(Problem(str(page), message, "Choose another folder"))
 
@@ -110,7 +110,7 @@ def write_site(out: Path, pages: Sequence[Page]) -> None:
 def remove_pages(out: Path, *, keep: set[str]) -> None:
     """Remove the pages that an earlier site left in `out`. A result's report is none of them."""
     for path in out.glob("*.html"):
-        if path.name not in {*keep, "report.html"} and _SIGNATURE in path.read_bytes():
+        if path.name not in {*keep, "report.html"} and is_ours(path):
             path.unlink()
 
 

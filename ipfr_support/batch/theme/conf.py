@@ -18,6 +18,7 @@ from sphinx.util.docutils import SphinxDirective
 
 from ipfr_support.batch.lessons import BIBLIOGRAPHY
 from ipfr_support.batch.pages import literal
+from ipfr_support.display.markup import SIGNATURE
 
 if TYPE_CHECKING:
     from sphinx.application import Sphinx
@@ -149,7 +150,7 @@ def _unwrap_formulas(app: Sphinx, document: nodes.document, name: str) -> None:
 def _complete_page(
     app: Sphinx, name: str, template: str, context: dict[str, Any], document: Any
 ) -> None:
-    context["metatags"] = context.get("metatags", "") + '<meta name="generator" content="ipfr">'
+    context["metatags"] = context.get("metatags", "") + SIGNATURE
     context["has_maths_elements"] = 'class="math' in context.get("body", "")  # in raw HTML too
 
 
