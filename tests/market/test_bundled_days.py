@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.integrate import solve_ivp
+from swing import integrate_result
 
 from ipfr_support import clear, load_case
 from ipfr_support.dynamics import simulate
@@ -61,40 +61,13 @@ def test_each_limit_binds_somewhere(bundled_day):
 
 def test_the_reported_nadir_is_that_of_the_ders_block_diagrams(bundled_day):
     case, result = bundled_day("autumn")
-    units, ders = (t.query("period == 18") for t in (result.schedule, result.der_schedule))
-    plants = units.query("kind != 'vpp'")
-    governors, fast = np.split(plants.droop_mw_per_hz.to_numpy(), [len(case.generators)])
-    droop, d = ders.droop_mw_per_hz.to_numpy(), case.ders
-    sg, lagged = (d.type == "sg").to_numpy(), d.response_time_s.to_numpy() > 0
-    lag, reheat, chest, thermal = (
-        d[f"{name}_time_s"].replace(0, 1).to_numpy()
-        for name in ("response", "reheat", "steam_chest", "thermal")
-    )
-    gain, share = d.thermal_gain.to_numpy(), d.hp_fraction.to_numpy()
     frequency = result.frequency.iloc[17]
-
-    def rates(_, state, stage):
-        fall, (first, second, third), turbines = state[0], state[1:-6].reshape(3, -1), state[-6:]
-        output = np.where(sg, share * second + (1 - share) * third, (1 + gain) * first)
-        power = droop @ np.where(lagged, output, fall * (stage > 0)) + governors @ turbines
-        power += fast.sum() * fall * (stage > 0)
-        inertia = units.sync_inertia_mws_per_hz.sum()
-        inertia += units.virtual_inertia_mws_per_hz.sum() * (stage > 0)
-        return np.r_[
-            (frequency.disturbance_mw - power) / (2 * inertia),
-            (fall * (stage > sg) - first - gain * second) / lag,
-            (first - second) / np.where(sg, chest, thermal),
-            (second - third) / reheat,
-            (fall * (stage > 1) - turbines) / case.generators.governor_time_s.to_numpy(),
-        ]
-
-    state = np.zeros(1 + 3 * len(d) + 6)
-    for stage, span in enumerate([(0, 0.1), (0.1, 1), (1, 10)]):
-        run = solve_ivp(rates, span, state, args=(stage,), rtol=1e-9, atol=1e-11, max_step=0.01)
-        state = run.y[:, -1]
-    assert run.y[0].max() == pytest.approx(frequency.nadir_hz, rel=1e-5)
+    (nadir_hz,) = integrate_result(
+        case, result, [(17, "1", None, frequency.disturbance_mw)]
+    ).nadir_hz
+    assert nadir_hz == pytest.approx(frequency.nadir_hz, rel=1e-5)
     replayed = simulate(responses_in(case, result, 18), frequency.disturbance_mw)
-    assert run.y[0].max() == pytest.approx(replayed.nadir_hz, rel=1e-5)
+    assert nadir_hz == pytest.approx(replayed.nadir_hz, rel=1e-5)
 
 
 def test_fitted_planes_are_secure_but_dearer(bundled_day):

@@ -2,19 +2,17 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
 from markets import battery, der, generator, market, vpp
-from scipy.integrate import solve_ivp
+from swing import MEASURES, integrate_result
 
 from ipfr_support import NoSecureSchedule, clear, verify
 from ipfr_support.cli import main
 from ipfr_support.dynamics import simulate
 from ipfr_support.market import responses_in
 
-MEASURES = ["rocof_hz_per_s", "nadir_hz", "qss_hz"]
 TRIPS = {"unit_trips": True, "disturbance_mw": 0}
 SETTINGS = [
     {"rocof_window_s": 0.5},
@@ -76,32 +74,6 @@ def system(rule="sced", gift=None, **limits):
     )
 
 
-def integrated(case, result, loss_mw, lost=None):
-    """RoCoF, nadir and QSS from an ODE solver, with nothing of the package's dynamics."""
-    limits, plan = case.settings.security, result.schedule.set_index("unit")
-    left = np.where(plan.index == lost, 0.9 if lost == "C" else 0, 1)
-    sync, virtual = left @ plan.sync_inertia_mws_per_hz, left @ plan.virtual_inertia_mws_per_hz
-    governors, fast = np.split(left * plan.droop_mw_per_hz.to_numpy(), [4])
-    damping, lags_s = limits.load_damping_pu * 90 / 50, case.generators.governor_time_s.to_numpy()
-
-    def rates(_, state, stage):
-        seen = np.sign(state[0]) * max(abs(state[0]) - limits.dead_band_hz, 0)
-        power = damping * state[0] + fast.sum() * seen * (stage > 0) + governors @ state[1:]
-        slope = (loss_mw - power) / (2 * sync + 2 * virtual * (stage > 0))
-        return np.r_[slope, (seen * (stage > 1) - state[1:]) / lags_s]
-
-    state, fall = np.zeros(5), [0.0]
-    for stage, (start, end) in enumerate(pairwise([0, 0.1, 1, 150])):
-        times = np.linspace(start, end, round((end - start) * 200) + 1)
-        run = solve_ivp(
-            rates, (start, end), state, "LSODA", times, args=(stage,), rtol=1e-9, atol=1e-12
-        )
-        state, fall = run.y[:, -1], np.r_[fall, run.y[0, 1:]]
-    steps = round(200 * limits.rocof_window_s)
-    rocof = (fall[steps:] - fall[:-steps]).max() * 200 / steps if steps else loss_mw / (2 * sync)
-    return [rocof, fall.max(), fall[-1]]
-
-
 @pytest.mark.parametrize("limits", [*SETTINGS, TOGETHER], ids=lambda limits: "+".join(limits))
 def test_each_setting_against_an_ode_solver(limits):
     case = system(**limits)
@@ -110,13 +82,10 @@ def test_each_setting_against_an_ode_solver(limits):
     events += result.trips[["unit", "disturbance_mw", *MEASURES]].to_numpy().tolist() * (
         "unit_trips" in limits
     )
-    reached = []
-    for lost, loss_mw, *reported in events:
-        assert reported == pytest.approx(integrated(case, result, loss_mw, lost), rel=1e-3)
-        enlarged_mw = loss_mw * (1 + limits.get("margin", 0))
-        reached.append(
-            integrated(case, result, enlarged_mw, lost) if "margin" in limits else reported
-        )
+    scales = (1, 1 + limits.get("margin", 0))
+    losses = [(0, "1", lost, scale * loss_mw) for scale in scales for lost, loss_mw, *_ in events]
+    integrated, reached = np.split(integrate_result(case, result, losses).to_numpy(), 2)
+    assert np.array([event[2:] for event in events]) == pytest.approx(integrated, rel=1e-6)
     # Secure, and with nothing bought to spare.
     assert np.max(reached / np.array([0.6, 0.4, 0.35])) == pytest.approx(1, abs=3e-4)
     assert (
