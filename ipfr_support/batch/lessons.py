@@ -18,13 +18,14 @@ PACKAGE = Path(__file__).resolve().parents[1]
 CHECKOUT = None if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent
 HOME = CHECKOUT or PACKAGE
 LESSONS, BIBLIOGRAPHY = HOME / "notebooks", HOME / "docs" / "references.bib"
+Named = str | int | Path  # a lesson's number or name, or any notebook's path
 
 
 def all_lessons() -> list[Path]:
     return sorted(LESSONS.glob("[0-9][0-9]_*.ipynb"))
 
 
-def find_notebook(name: str | int | Path) -> Path:
+def find_notebook(name: Named) -> Path:
     """Find a file by its path, or a lesson by its number or name."""
     if Path(str(name)).is_file():
         return Path(str(name)).resolve()
@@ -83,6 +84,16 @@ def share_parameters(
         {n: typed(n, value, own[n][1]) for n, value in parameters.items() if n in own}
         for own in taken
     ]
+
+
+def choose(
+    notebooks: Named | Iterable[Named], parameters: Mapping[str, Any] | None
+) -> list[tuple[Path, NotebookNode, dict[str, Any]]]:
+    """The path, content and parameters of each notebook named. Naming none takes every lesson."""
+    names = [notebooks] if isinstance(notebooks, Named) else notebooks
+    paths = list(dict.fromkeys(map(find_notebook, names))) or all_lessons()
+    sources = [read_notebook(path) for path in paths]
+    return list(zip(paths, sources, share_parameters(sources, parameters or {}), strict=True))
 
 
 def copy_lessons(folder: Path) -> list[Path]:

@@ -22,11 +22,9 @@ from ipfr_support.tables import write_file
 if TYPE_CHECKING:
     from nbformat import NotebookNode
 
-_NAMED = str | int | Path
-
 
 def run_notebooks(
-    notebooks: _NAMED | Iterable[_NAMED] = (),
+    notebooks: lessons.Named | Iterable[lessons.Named] = (),
     *,
     parameters: Mapping[str, Any] | None = None,
     out: str | Path = "reports/site",
@@ -63,10 +61,8 @@ def run_notebooks(
         Before anything runs, for an unknown notebook or parameter or an unusable folder.
     """
     out = Path(out)
-    names = [notebooks] if isinstance(notebooks, _NAMED) else notebooks
-    paths = list(dict.fromkeys(map(lessons.find_notebook, names))) or lessons.all_lessons()
-    sources = [lessons.read_notebook(path) for path in paths]
-    shares = lessons.share_parameters(sources, parameters or {})
+    chosen = lessons.choose(notebooks, parameters)
+    paths = [path for path, _, _ in chosen]
     site.require_site_folder(out)
     _require_free_names(paths, out)
 
@@ -77,7 +73,7 @@ def run_notebooks(
         # The later lessons take longest; starting with them keeps every core busy to the end.
         futures = {
             pool.submit(execute, source, share, stop=stop): path
-            for path, source, share in reversed(list(zip(paths, sources, shares, strict=True)))
+            for path, source, share in reversed(chosen)
         }
         with tqdm(total=len(paths), unit="notebook", disable=not progress) as bar:
             while futures:

@@ -29,12 +29,11 @@ _NBGRADER_CONFIG = """c = get_config()  # noqa: F821
 # Without this step, nbgrader warns of a changed checksum in every cell that has hidden tests.
 c.Autograde.sanitize_preprocessors.prepend(["ipfr_support.batch.grading.RestoreHiddenTests"])
 """
-_NAMED = str | int | Path
 
 
 def student_edition(
     folder: str | Path,
-    notebooks: _NAMED | Iterable[_NAMED] = (),
+    notebooks: lessons.Named | Iterable[lessons.Named] = (),
     *,
     parameters: Mapping[str, Any] | None = None,
     nbgrader: bool = False,
@@ -61,12 +60,8 @@ def student_edition(
     """
     folder = Path(folder)
     require_writable(folder)
-    names = [notebooks] if isinstance(notebooks, _NAMED) else notebooks
-    paths = list(dict.fromkeys(map(lessons.find_notebook, names))) or lessons.all_lessons()
-    sources = [lessons.read_notebook(path) for path in paths]
-    shares = lessons.share_parameters(sources, parameters or {})
     edition = {}
-    for path, notebook, share in zip(paths, sources, shares, strict=True):
+    for path, notebook, share in lessons.choose(notebooks, parameters):
         if folder / path.name in edition:
             raise InputError(Problem(str(path), "two notebooks have this name", "Rename one"))
         if share or not all(map(answer_key, filter(marking_call, notebook.cells))):

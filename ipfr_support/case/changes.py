@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ipfr_support.case.prepare import Tables
 from ipfr_support.case.schema import ONLY_FOR_TYPES, SERVICES, TABLES
 from ipfr_support.case.settings import (
     BY_BARE_KEY,
@@ -20,8 +21,6 @@ from ipfr_support.case.settings import (
 from ipfr_support.tables import Report, key, suggest
 from ipfr_support.tables.columns import closest, parse_text
 from ipfr_support.tables.numbers import parse_number
-
-Tables = dict[str, pd.DataFrame]
 
 _SERVICE_SELLERS = ("renewables", "storage", "vpps", "ders", "period_offers")
 _SCALED: dict[str, dict[str, tuple[str, ...]]] = {

@@ -4,6 +4,9 @@ import io
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -71,6 +74,12 @@ def plain(text: object) -> str:
     """
     escaped = str(text).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{escaped}" if escaped.startswith("_") else escaped
+
+
+def draw_steps(axes: Axes, values: pd.Series, label: str, **look: Any) -> None:
+    """Draw values that are indexed by period, each as a level step across its period."""
+    edges = np.append(values.index - 0.5, values.index[-1] + 0.5)
+    axes.stairs(values, edges, label=label, **{"baseline": None, "lw": 1.8} | look)
 
 
 def to_png(figure: Figure) -> bytes:

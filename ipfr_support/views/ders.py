@@ -29,7 +29,7 @@ _DERS: dict[str, list[Sequence[str]]] = {
     "gfm": [["$2Hs$", _TAU_1], [_TAU_1, "$k$", _LAG]],
     "ev": [[_TAU_1, "$k$", _LAG]],
 }
-_NAMES = {"sg": "small machines", "gfm": "inverters", "ev": "EVs", "fl": "flexible loads"}
+DER_LABELS = {"sg": "small machines", "gfm": "inverters", "ev": "EVs", "fl": "flexible loads"}
 
 
 def draw_der(kind: str) -> Figure:
@@ -57,7 +57,7 @@ def draw_merging() -> Figure:
         few,
         [
             (kind, [_TAU_2 if kind == "sg" else _TAU_1, f"droop of all {name}", r"$\bar G(s)$"])
-            for kind, name in _NAMES.items()
+            for kind, name in DER_LABELS.items()
         ],
     )
     many.set_title("Before: a branch for every unit (machines shown)")
@@ -107,7 +107,9 @@ def plot_panels(
     figure, column = plt.subplots(len(panels), sharex=True, figsize=size, layout="none")
     for axes, (ylabel, curves) in zip(np.atleast_1d(column), panels.items(), strict=True):
         for (name, y), dashes in zip(curves.items(), cycle(("-", "--", "-.", ":"))):
-            axes.plot(x, y, dashes, color=COLOURS.get(name), label=plain(_NAMES.get(name, name)))
+            axes.plot(
+                x, y, dashes, color=COLOURS.get(name), label=plain(DER_LABELS.get(name, name))
+            )
         axes.set(ylabel=ylabel, xmargin=0)
     figure.axes[-1].set_xlabel(xlabel)
     return _finish(figure, title)

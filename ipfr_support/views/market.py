@@ -13,8 +13,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy.sparse.csgraph import shortest_path
 
 from ipfr_support.case import Case
-from ipfr_support.display.style import COLOURS, plain
+from ipfr_support.case.settings import MEASURES
+from ipfr_support.display.style import COLOURS, draw_steps, plain
 from ipfr_support.market import Result
+from ipfr_support.views.ders import DER_LABELS
 from ipfr_support.views.dynamics import legend_beside, new_axes
 from ipfr_support.vpp.sharing import availability
 
@@ -26,7 +28,6 @@ LABELS = {
     "renewable": "other renewables",
     "storage": "storage",
 }
-DER_LABELS = {"sg": "small machines", "gfm": "inverters", "ev": "EVs", "fl": "flexible loads"}
 _PARTS = {"rocof_part": "RoCoF", "nadir_part": "nadir", "qss_part": "QSS"}
 _PART_COLOURS = [COLOURS[name] for name in ("load", "approximate", "wind")]
 _MOST_BUSES, _MOST_NAMED = 500, 40
@@ -59,11 +60,6 @@ def _pin_to_zero(axes: Axes) -> None:
     """Matplotlib would end the axis at the foot of any stacked bar, and leave no margin."""
     for bar in axes.patches:
         bar.sticky_edges.y[:] = [0]
-
-
-def _steps(axes: Axes, values: pd.Series, label: str, colour: str, dash: str = "-") -> None:
-    edges = np.append(values.index - 0.5, values.index[-1] + 0.5)
-    axes.stairs(values, edges, baseline=None, label=label, color=colour, linestyle=dash, lw=1.8)
 
 
 def _kinds(case: Case, result: Result) -> pd.Series:
@@ -104,7 +100,7 @@ def plot_energy(case: Case, result: Result) -> Figure:
     power_mw, colours = _mix(case, result, "energy_mw")
     _stack(axes, power_mw, colours)
     _hatch(axes, unused_mw(case, result), power_mw.clip(lower=0).sum(axis=1), "curtailed")
-    _steps(axes, case.profiles.set_index("period")["load_mw"], "load", COLOURS["load"])
+    draw_steps(axes, case.profiles.set_index("period")["load_mw"], "load", color=COLOURS["load"])
     legend_beside(axes)
     return figure
 
@@ -123,7 +119,7 @@ def plot_inertia(case: Case, result: Result, axes: Axes | None = None) -> Figure
     virtual = result.schedule.groupby("period")["virtual_inertia_mws_per_hz"].sum()
     _hatch(axes, virtual, sync.sum(axis=1), "virtual")
     needed = _loss_mw(result) / (2 * case.settings.security.rocof_max_hz_per_s)
-    _steps(axes, needed, "RoCoF needs (26)", COLOURS["limit"])
+    draw_steps(axes, needed, "RoCoF needs (26)", color=COLOURS["limit"])
     legend_beside(axes)
     return figure
 
@@ -133,25 +129,22 @@ def plot_droop(case: Case, result: Result, axes: Axes | None = None) -> Figure:
     figure, axes = _labelled(axes, "droop (MW/Hz)", "Droop")
     _stack(axes, *_mix(case, result, "droop_mw_per_hz"))
     needed = _loss_mw(result) / case.settings.security.qss_max_hz
-    _steps(axes, needed, "QSS needs (27)", COLOURS["limit"])
+    draw_steps(axes, needed, "QSS needs (27)", color=COLOURS["limit"])
     legend_beside(axes)
     return figure
 
 
 def plot_security(case: Case, result: Result) -> Figure:
     """The three simulated quantities in each period, under their limits."""
-    limits = case.settings.security
-    panels = {
-        "rocof_hz_per_s": ("RoCoF (Hz/s)", limits.rocof_max_hz_per_s),
-        "nadir_hz": ("nadir (Hz)", limits.nadir_max_hz),
-        "qss_hz": ("QSS (Hz)", limits.qss_max_hz),
-    }
     figure, row = _panels(3, 2.8)
-    for axes, (column, (label, limit)) in zip(row, panels.items(), strict=True):
-        axes.axhline(limit, color=COLOURS["limit"], label="limit")
+    names = ("RoCoF", "nadir", "QSS")
+    for axes, name, (column, (_, unit, setting)) in zip(row, names, MEASURES.items(), strict=True):
+        axes.axhline(
+            getattr(case.settings.security, setting), color=COLOURS["limit"], label="limit"
+        )
         worst = result.frequency.groupby("period")[column].max()
         axes.plot(worst, "o", markersize=3.5, color=COLOURS["exact"], label="simulated")
-        axes.set(xlabel="period", ylabel=label, ylim=(0, 1.1 * axes.get_ylim()[1]))
+        axes.set(xlabel="period", ylabel=f"{name} ({unit})", ylim=(0, 1.1 * axes.get_ylim()[1]))
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     return figure
@@ -161,8 +154,8 @@ def plot_energy_prices(result: Result) -> Figure:
     """The dearest and the cheapest bus in each period."""
     figure, axes = new_axes("period", r"price (\$/MWh)", "Price of energy")
     prices = result.energy_prices.groupby("period")["price_per_mwh"]
-    _steps(axes, prices.max(), "dearest bus", COLOURS["exact"])
-    _steps(axes, prices.min(), "cheapest bus", COLOURS["approximate"], "--")
+    draw_steps(axes, prices.max(), "dearest bus", color=COLOURS["exact"])
+    draw_steps(axes, prices.min(), "cheapest bus", color=COLOURS["approximate"], ls="--")
     axes.set_ylim(bottom=min(0, 1.1 * prices.min().min()))
     legend_beside(axes)
     return figure

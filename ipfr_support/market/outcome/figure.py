@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...case.settings import MEASURES
-from ...display.style import COLOURS, STYLE, to_png
+from ...display.style import COLOURS, STYLE, draw_steps, to_png
 from .contents import KINDS, ResultTables
 from .remarks import limits_of
 
@@ -79,11 +79,6 @@ def _label(axes: Axes, title: str, unit: str) -> None:
     axes.set_ylabel(unit)
 
 
-def _steps(axes: Axes, values: pd.Series, label: str, **look: Any) -> None:
-    edges = np.append(values.index - 0.5, values.index[-1] + 0.5)
-    axes.stairs(values, edges, label=label, **{"baseline": None, "lw": 1.8} | look)
-
-
 def _by_kind(result: ResultTables, column: str) -> pd.DataFrame:
     table = result.schedule.groupby(["period", "kind"])[column].sum().unstack(fill_value=0.0)
     return table[[kind for kind in KINDS if kind in table] + sorted(set(table) - set(KINDS))]
@@ -100,7 +95,7 @@ def _stack(axes: Axes, table: pd.DataFrame) -> None:
         label = KINDS.get(str(kind), str(kind))
         for base, part in ((above, values.clip(lower=0)), (below, values.clip(upper=0))):
             if part.abs().max() > 1e-9:
-                _steps(axes, base + part, label, baseline=base.copy(), fill=True, lw=0, **look)
+                draw_steps(axes, base + part, label, baseline=base.copy(), fill=True, lw=0, **look)
                 axes.patches[-1].sticky_edges.y[:] = [0]
                 base += part.to_numpy()
                 label = ""
@@ -112,7 +107,7 @@ def _energy(axes: Axes, result: ResultTables) -> None:
         shed_mw = unserved.groupby("period")["unserved_mw"].sum()
         table["unserved"] = shed_mw.reindex(table.index, fill_value=0.0)
     _stack(axes, table)
-    _steps(axes, table.sum(axis=1), "load", color=COLOURS["load"])
+    draw_steps(axes, table.sum(axis=1), "load", color=COLOURS["load"])
     _label(axes, "Energy", "MW")
 
 
@@ -125,10 +120,10 @@ def _inertia(axes: Axes, result: ResultTables) -> None:
 def _energy_prices(axes: Axes, result: ResultTables) -> None:
     prices = result.energy_prices.groupby("period")["price_per_mwh"]
     if np.allclose(prices.max(), prices.min()):
-        _steps(axes, prices.max(), "every bus", color=COLOURS["exact"])
+        draw_steps(axes, prices.max(), "every bus", color=COLOURS["exact"])
     else:
-        _steps(axes, prices.max(), "dearest bus", color=COLOURS["exact"])
-        _steps(axes, prices.min(), "cheapest bus", color=COLOURS["approximate"], ls="--")
+        draw_steps(axes, prices.max(), "dearest bus", color=COLOURS["exact"])
+        draw_steps(axes, prices.min(), "cheapest bus", color=COLOURS["approximate"], ls="--")
     _from_zero(axes)
     _label(axes, "Price of energy", r"\$/MWh")
 
@@ -146,7 +141,7 @@ def _service_prices(axes: Axes, result: ResultTables, product: str, unit: str) -
             mean = mean.fillna(sold.groupby("period")["price"].mean()).reindex(periods)
             label = {"sync_inertia": "synchronous", "virtual_inertia": "virtual"}.get(service, "")
             dash = "--" if label == "virtual" else "-"
-            _steps(axes, mean, label, color=COLOURS[colour], ls=dash)
+            draw_steps(axes, mean, label, color=COLOURS[colour], ls=dash)
     _from_zero(axes)
     _label(axes, f"Mean price of {product}", rf"\$/h per {unit}")
 

@@ -65,8 +65,7 @@ class Result(ResultTables):
             tables.write_workbook(path, {"summary": sheet} | frames)
         else:
             files = {f"{name}.csv": frame for name, frame in frames.items()}
-            if report or (path / "report.html").exists():
-                files |= report_file(self, path, wanted=report)
+            files |= report_file(self, path, wanted=report)
             text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
             tables.write_folder(path, files | {"summary.json": text + "\n"})
 

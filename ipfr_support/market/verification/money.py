@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...case import Case
+from ...case.schema import UNIT_KINDS
 from ...case.status import initial_status_h
 from ..outcome.contents import EXTENSION, UNSERVED
 from ..outcome.result import Result
@@ -19,20 +20,17 @@ def unit_costs(
 ) -> np.ndarray:
     """What each unit's schedule costs at its own offers."""
     per_hour = np.zeros(sold.on.shape)
-    tables = {"generator": case.generators, "renewable": case.renewables, "storage": case.storage}
-    for kind, table in tables.items():
-        per_hour[kinds[kind]] = energy_cost(case, table, np.maximum(sold.energy_mw[kinds[kind]], 0))
+    tables = {kind: getattr(case, table) for kind, table in UNIT_KINDS.items()}
+    for kind in ("generator", "renewable", "storage"):
+        output_mw = np.maximum(sold.energy_mw[kinds[kind]], 0)
+        per_hour[kinds[kind]] = energy_cost(case, tables[kind], output_mw)
     vpps = kinds["vpp"]
     per_hour[vpps] = offer(case, case.vpps, "sg_energy_cost") * machine_mw
     per_hour[vpps] += offer(case, case.vpps, "other_energy_cost") * (
         sold.energy_mw[vpps] - machine_mw
     )
-    for kind, table in (
-        ("renewable", case.renewables),
-        ("storage", case.storage),
-        ("vpp", case.vpps),
-    ):
-        own = sold[kinds[kind]]
+    for kind in ("renewable", "storage", "vpp"):
+        table, own = tables[kind], sold[kinds[kind]]
         per_hour[kinds[kind]] += offer(case, table, "inertia_cost") * own.virtual_inertia_mws_per_hz
         per_hour[kinds[kind]] += offer(case, table, "droop_cost") * own.droop_mw_per_hz
 
