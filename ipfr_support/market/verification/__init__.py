@@ -1,4 +1,11 @@
-"""Check a result from its case alone. Nothing here is shared with the optimisation model."""
+"""Check a result from its case alone.
+
+Costs, flows, unit limits and the settlement are recomputed with none of the code that builds or
+solves the optimisation model. The frequency check is not independent in that way: clearing refines
+the dispatch against the simulator in `responders`, and its planes come from the same dynamics. An
+error in that simulator would pass here, so tests/market/test_simulator.py compares it with a
+separate integration of the block diagrams.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The units and DERs of a case as responses, and the simulation of any loss among them."""
+"""The units and DERs of a case as responses, and the simulation of any loss among them.
+
+The verifier judges a schedule with this simulator, and clearing refines the dispatch against it.
+"""
 
 from __future__ import annotations
 
