@@ -6,10 +6,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ipfr_support.batch.files import require_writable, write_whole
 from ipfr_support.batch.parameters import declared, typed
 from ipfr_support.errors import InputError, Problem
-from ipfr_support.tables import suggest
+from ipfr_support.tables import require_writable, suggest, write_file
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
@@ -19,13 +18,14 @@ PACKAGE = Path(__file__).resolve().parents[1]
 CHECKOUT = None if (PACKAGE / "notebooks").is_dir() else PACKAGE.parent
 HOME = CHECKOUT or PACKAGE
 LESSONS, BIBLIOGRAPHY = HOME / "notebooks", HOME / "docs" / "references.bib"
+Named = str | int | Path  # a lesson's number or name, or any notebook's path
 
 
 def all_lessons() -> list[Path]:
     return sorted(LESSONS.glob("[0-9][0-9]_*.ipynb"))
 
 
-def find_notebook(name: str | int | Path) -> Path:
+def find_notebook(name: Named) -> Path:
     """Find a file by its path, or a lesson by its number or name."""
     if Path(str(name)).is_file():
         return Path(str(name)).resolve()
@@ -86,10 +86,20 @@ def share_parameters(
     ]
 
 
+def choose(
+    notebooks: Named | Iterable[Named], parameters: Mapping[str, Any] | None
+) -> list[tuple[Path, NotebookNode, dict[str, Any]]]:
+    """The path, content and parameters of each notebook named. Naming none takes every lesson."""
+    names = [notebooks] if isinstance(notebooks, Named) else notebooks
+    paths = list(dict.fromkeys(map(find_notebook, names))) or all_lessons()
+    sources = [read_notebook(path) for path in paths]
+    return list(zip(paths, sources, share_parameters(sources, parameters or {}), strict=True))
+
+
 def copy_lessons(folder: Path) -> list[Path]:
     """Copy the lessons that `folder` lacks into it, and return the new files."""
     require_writable(folder)
     missing = [lesson for lesson in all_lessons() if not (folder / lesson.name).exists()]
     for lesson in missing:
-        write_whole(folder / lesson.name, lesson.read_bytes())
+        write_file(folder / lesson.name, lesson.read_bytes())
     return [folder / lesson.name for lesson in missing]

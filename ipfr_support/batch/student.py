@@ -12,12 +12,12 @@ from textwrap import indent
 from typing import TYPE_CHECKING, Any
 
 from ipfr_support.batch import lessons
-from ipfr_support.batch.files import require_writable, write_whole
 from ipfr_support.batch.kernel import execute
 from ipfr_support.batch.lessons import has_tag
 from ipfr_support.batch.parameters import python_source
 from ipfr_support.batch.workers import DONE
 from ipfr_support.errors import InputError, Problem
+from ipfr_support.tables import require_writable, write_file
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
@@ -29,12 +29,11 @@ _NBGRADER_CONFIG = """c = get_config()  # noqa: F821
 # Without this step, nbgrader warns of a changed checksum in every cell that has hidden tests.
 c.Autograde.sanitize_preprocessors.prepend(["ipfr_support.batch.grading.RestoreHiddenTests"])
 """
-_NAMED = str | int | Path
 
 
 def student_edition(
     folder: str | Path,
-    notebooks: _NAMED | Iterable[_NAMED] = (),
+    notebooks: lessons.Named | Iterable[lessons.Named] = (),
     *,
     parameters: Mapping[str, Any] | None = None,
     nbgrader: bool = False,
@@ -61,12 +60,8 @@ def student_edition(
     """
     folder = Path(folder)
     require_writable(folder)
-    names = [notebooks] if isinstance(notebooks, _NAMED) else notebooks
-    paths = list(dict.fromkeys(map(lessons.find_notebook, names))) or lessons.all_lessons()
-    sources = [lessons.read_notebook(path) for path in paths]
-    shares = lessons.share_parameters(sources, parameters or {})
     edition = {}
-    for path, notebook, share in zip(paths, sources, shares, strict=True):
+    for path, notebook, share in lessons.choose(notebooks, parameters):
         if folder / path.name in edition:
             raise InputError(Problem(str(path), "two notebooks have this name", "Rename one"))
         if share or not all(map(answer_key, filter(marking_call, notebook.cells))):
@@ -77,11 +72,11 @@ def student_edition(
         message = f"{len(taken)} lessons would be overwritten, among them {taken[0].name}"
         raise InputError(Problem(str(folder), message, "Choose a new folder"))
     for path, content in edition.items():
-        write_whole(path, content)
+        write_file(path, content)
     assignments = folder.resolve().parent
     config = assignments.parent / "nbgrader_config.py"
     if nbgrader and assignments.name == "source" and not config.exists():
-        write_whole(config, _NBGRADER_CONFIG)
+        write_file(config, _NBGRADER_CONFIG)
     return list(edition)
 
 
