@@ -1,12 +1,13 @@
-"""What a time limit leaves in hand, and how the hardest day varies with small changes."""
+"""What a time limit leaves in hand, and the memory that the largest fleet takes."""
 
 from __future__ import annotations
 
+import resource
 import time
 
-import large
+from days import CLASSES, PUBLISHED_SEED
 
-from ipfr_support import Case, NoSecureSchedule, clear, load_case
+from ipfr_support import Case, NoSecureSchedule, clear
 
 
 def report(work: str, case: Case, limit_s: float) -> None:
@@ -23,13 +24,13 @@ def report(work: str, case: Case, limit_s: float) -> None:
 
 def main() -> None:
     print("| case | limit (s) | wall time (s) | status | cost | gap |\n|---|--:|--:|---|--:|--:|")
-    ferc, autumn = large.ferc(), load_case("rts-gmlc", day="autumn")
-    for limit_s in (10, 15, 30):
-        report("FERC", ferc, limit_s)
-    report("autumn", autumn, 3)
-    for scale in (0.98, 0.99, 1.01, 1.02):
-        report(f"autumn, load × {scale}", autumn.with_changes({"scale.load": scale}), 120)
-    report("autumn, all on", autumn.with_changes({"generators.*.initial_status_h": 48}), 300)
+    (_, ferc), (_, autumn) = (CLASSES[name].draw(PUBLISHED_SEED) for name in ("ferc", "autumn"))
+    for limit_s in (15, 120):
+        report("`ferc`", ferc, limit_s)
+    for limit_s in (3, 10):
+        report("`autumn`", autumn, limit_s)
+    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    print(f"\nPeak memory: {peak_gb:.1f} GB (target 1.5 GB).")
 
 
 if __name__ == "__main__":

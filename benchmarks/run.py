@@ -10,7 +10,16 @@ from pathlib import Path
 
 from ipfr_support.batch.workers import ONE_THREAD
 
-SCRIPTS = ("market", "limits", "closed_form", "aggregation", "scaling", "results", "stress")
+SCRIPTS = (
+    "market",
+    "ablation",
+    "limits",
+    "closed_form",
+    "aggregation",
+    "scaling",
+    "results",
+    "stress",
+)
 
 
 def main() -> None:

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ipfr_support import Case, clear, load_case, verify
-from ipfr_support.market.formulation.build import formulate
+from ipfr_support.market.formulation.model import formulate
+from ipfr_support.market.solving.backend.clock import Clock
+from ipfr_support.market.solving.backend.progress import Progress
 from ipfr_support.market.solving.program import Program
-from ipfr_support.market.solving.watch import Watch
 
 TIMES = 10
 
@@ -65,7 +66,7 @@ def measure(work: Callable[[], object]) -> np.ndarray:
 
 
 def build(case: Case) -> Program:
-    return Program(formulate(case, security=True), Watch())
+    return Program(formulate(case, security=True), Clock(), Progress())
 
 
 def main() -> None:

@@ -43,13 +43,13 @@ def declare(command: Declare) -> None:
 
 
 def clear(arguments: Namespace) -> int:
-    from ipfr_support.tables import require_writable
+    from ipfr_support.tables import is_workbook, require_writable
 
     pricing = [("market.pricing", arguments.pricing)] if arguments.pricing else []
     overrides = once_each(arguments.set + pricing, "--set")
     case = api.load_case(arguments.case, day=arguments.day, overrides=overrides)
     out = arguments.out
-    workbook = out.suffix.lower() == ".xlsx"
+    workbook = is_workbook(out)
     if workbook and out.is_dir():
         raise InputError(Problem(str(out), "this is a folder", "Give the workbook another name"))
     require_writable(out.parent if workbook else out)
@@ -70,7 +70,7 @@ def clear(arguments: Namespace) -> int:
 def _account(case: api.Case, result: api.Result) -> Iterator[str]:
     """What was cleared, what it withstands, and what it does not."""
     from ipfr_support.market.outcome.remarks import figures, remarks
-    from ipfr_support.market.solving.wording import spans
+    from ipfr_support.market.solving.diagnosis.wording import spans
 
     summary, worst, limits = result.summary, result.frequency.max(), case.settings.security
     yield f"Cleared {case.settings.name}{f', {case.day}' if case.day else ''}: {summary['status']}"

@@ -13,20 +13,23 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
 from threadpoolctl import threadpool_limits
 
 from ..case import Case, load_case
 from ..errors import InputError, NoSecureSchedule, Problem
-from .formulation.build import Extension, formulate
+from .formulation.model import Extension, formulate
 from .outcome.result import Result
 from .outcome.tabulation import tabulate
-from .solving.awards import Awards
-from .solving.dispatch import Simulator
-from .solving.events import Event
+from .solving.backend.clock import Clock
+from .solving.backend.progress import Progress
+from .solving.diagnosis.wording import COLUMNS
+from .solving.dispatch.awards import Awards
+from .solving.dispatch.sced import Simulator
+from .solving.lazy.events import Event
 from .solving.program import Program
 from .solving.stages import Solution, solve
-from .solving.watch import Watch
-from .solving.wording import COLUMNS
+from .solving.write_back import completed_model
 from .verification import FREQUENCY_CHECKS, examine
 from .verification.responders import Responders, Schedule
 
@@ -84,9 +87,8 @@ def clear(
     gap = case.settings.market.gap if gap is None else gap
     if time_limit_s is not None and not time_limit_s > 0:
         raise InputError(Problem("time limit", f"{time_limit_s} is not positive", "Give seconds"))
-    watch = Watch(time_limit_s, progress)
-    with _solved(case, security, gap, extend, watch) as (program, solution):
-        watch.enter("verifying")
+    with _solved(case, security, gap, extend, time_limit_s, progress) as (program, solution):
+        program.progress.enter("verifying")
         draft = tabulate(program.formulation, program.layout, solution)
         frequency, trips, violations = examine(case, draft)
 
@@ -123,13 +125,18 @@ def build_model(
 
     case = case if isinstance(case, Case) else load_case(case)
     gap = case.settings.market.gap if gap is None else gap
-    with _solved(case, security, gap, extend, Watch(show=None)) as (program, _):
-        return program.completed_model()
+    with _solved(case, security, gap, extend, None, None) as (program, solution):
+        return completed_model(program, solution.dispatch.point)
 
 
 @contextmanager
 def _solved(
-    case: Case, security: bool, gap: float, extend: Extension | None, watch: Watch
+    case: Case,
+    security: bool,
+    gap: float,
+    extend: Extension | None,
+    time_limit_s: float | None,
+    show_progress: bool | None,
 ) -> Iterator[tuple[Program, Solution]]:
     if not 0 <= gap < 1:
         raise InputError(Problem("gap", f"{gap} is no relative gap", "Give one from 0 to below 1"))
@@ -139,9 +146,11 @@ def _solved(
     if (conflicts := case._conflicts()) and extend is None:
         message = "\n".join(["No schedule exists.", *map(str, conflicts)])
         raise NoSecureSchedule(message, pd.DataFrame(columns=COLUMNS))
-    # The matrices are small: BLAS threads would only get in each other's way.
-    with closing(watch), threadpool_limits(1, user_api="blas"):
-        program = Program(formulate(case, security=security, extend=extend), watch)
+    clock, progress = Clock(time_limit_s), Progress(show_progress)
+    # The matrices are small, so BLAS threads would only get in each other's way. And each garbage
+    # collection would walk the whole Pyomo model, which takes a large fleet half a second.
+    with closing(progress), threadpool_limits(1, user_api="blas"), PauseGC():
+        program = Program(formulate(case, security=security, extend=extend), clock, progress)
         yield program, solve(program, _simulator(case), gap)
 
 

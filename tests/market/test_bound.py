@@ -7,65 +7,70 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from markets import generator, market
+from searches import as_large, at_the_root, switch_off
 
 from ipfr_support import clear
-from ipfr_support.market.formulation.build import formulate
-from ipfr_support.market.solving import commitment, program
-from ipfr_support.market.solving.branching import Leaf, Tree
-from ipfr_support.market.solving.periods import solve_apart
-from ipfr_support.market.solving.program import Program
-from ipfr_support.market.solving.solver import Point
-from ipfr_support.market.solving.watch import Watch, relative_gap
+from ipfr_support.market.solving.backend.clock import OutOfTime
+from ipfr_support.market.solving.backend.point import relative_gap
+from ipfr_support.market.solving.backend.solver import Solver
+from ipfr_support.market.solving.search import steps
+from ipfr_support.market.solving.search.branch_and_cut import _enclosing, branch_and_cut
+from ipfr_support.market.solving.search.period_decomposition import period_decomposition
+from ipfr_support.market.solving.search.rounding import rounding
+from ipfr_support.market.solving.search.strong_branching import branch_once
+from ipfr_support.market.solving.search.tree import Node
 
 NO_LOSS = {"disturbance_mw": 0}
 
 
-def relaxed(load_mw, *sizes_and_costs, hours=1):
-    """Units that cost nothing but their no-load cost."""
-    units = [
-        generator(f"G{i}", size_mw, 0, no_load_cost=cost)
-        for i, (size_mw, cost) in enumerate(sizes_and_costs)
-    ]
+def two_units(load_mw, target_gap=0.0, hours=1):
+    """G0 gives 100 MW for 1,000 an hour, and G1 60 MW for 1,050. Their energy is free."""
+    units = [generator("G0", 100, 0, no_load_cost=1000), generator("G1", 60, 0, no_load_cost=1050)]
     case = market(load_mw, units, security=NO_LOSS, settings={"period_hours": hours})
-    built = Program(formulate(case, security=True), Watch())
-    return built, built.solver.solve_lp()
+    return at_the_root(case, target_gap)
 
 
-def test_the_bound_is_the_cost_of_the_cheapest_leaf():
+def branch(search, nodes):
+    for _ in range(nodes):
+        branch_once(search)
+
+
+def test_the_bound_is_the_cost_of_the_cheapest_node():
     # Half of G0 costs 500. Without G0, five sixths of G1 cost 875; with it, the cost is 1,000.
-    built, point = relaxed(50, (100, 1000), (60, 1050))
-    tree = Tree(built, point)
-    assert tree.bound == pytest.approx(500)
-    root = tree.leaves[0]
-    assert tree.grow(root, least_gain=501) == [root] == tree.leaves
-    sides = tree.grow(root, least_gain=499)
-    assert [side.point.cost for side in sides] == pytest.approx([875, 1000])
-    assert tree.bound == pytest.approx(875)
-    tree.grow(tree.leaves[0], 0)
-    assert [leaf.point.cost for leaf in tree.leaves] == pytest.approx([1000, 1050])
-    assert tree.bound == pytest.approx(1000)
-    tree.ceiling = 940
-    assert tree.bound == 940
+    search = two_units(50)
+    assert search.lower_bound == pytest.approx(500)
+    for costs in ([875, 1000], [1000, 1050]):
+        branch(search, 1)
+        assert [node.cost for node in search.tree.nodes] == pytest.approx(costs)
+        assert search.lower_bound == pytest.approx(costs[0])
+    assert not search.is_done
+    branch(search, 1)
+    assert search.is_done and search.cost == pytest.approx(1000)
 
 
-def test_a_mip_is_confined_to_what_all_the_cheaper_leaves_allow():
-    def leaf(cost, held):
-        return Leaf(held, Point(np.zeros(0), cost, cost, np.zeros(0), np.zeros(0)))
+def test_nodes_beyond_the_cutoff_are_pruned_and_the_bound_stops_there():
+    search = two_units(50)
+    rounding(search)
+    branch(search, 1)
+    assert [node.cost for node in search.tree.nodes] == pytest.approx([875])
+    branch(search, 1)
+    assert (search.tree.nodes, search.lower_bound) == ([], pytest.approx(1000))
 
-    tree = Tree(*relaxed(50, (100, 1000)))
-    tree.leaves = [
-        leaf(10, {1: (0, 0), 2: (3, 4), 3: (1, 1)}),
-        leaf(20, {1: (0, 0), 2: (1, 2)}),
-        leaf(35, {1: (1, 1)}),
-        leaf(50, {}),
-    ]
-    assert tree.below(5) == ({}, math.inf)
-    assert tree.below(15) == (tree.leaves[0].held, 20)
-    assert tree.below(30) == ({1: (0, 0), 2: (1, 4)}, 35)
-    tree.ceiling = 33
-    assert tree.below(30)[1] == 33
-    # Schedules dearer than the ceiling were never put into a leaf.
-    assert tree.below(34) == ({}, math.inf)
+
+def test_a_mip_is_confined_to_what_any_of_the_open_nodes_allows():
+    first = Node({1: (0, 0), 2: (3, 4), 3: (1, 1)}, None)
+    second = Node({1: (0, 0), 2: (1, 2)}, None)
+    assert _enclosing([]) == {}
+    assert _enclosing([first]) == first.bounds
+    assert _enclosing([first, second]) == {1: (0, 0), 2: (1, 4)}
+    assert _enclosing([first, second, Node({1: (1, 1)}, None)]) == {1: (0, 1)}
+
+
+@pytest.mark.parametrize("bound", [-200, 200])
+def test_a_cost_that_is_good_enough_is_within_the_gap(bound):
+    search = two_units(50, target_gap=0.1)
+    search.restart_from(replace(search.tree.nodes[0].point, cost=bound))
+    assert 0.07 < relative_gap(search.good_enough(), bound) < 0.1
 
 
 @pytest.mark.parametrize(
@@ -85,62 +90,56 @@ def test_the_gap_is_a_share_of_the_cost(cost, bound, gap):
     assert relative_gap(cost, bound) == pytest.approx(gap, abs=0)
 
 
-def test_periods_solved_apart_add_their_bounds():
-    # Whole units cost 1,000, or 2,050 for 130 MW. Each MIP is said to leave 7 unproved.
-    built, _ = relaxed([50, 130, 70], (100, 1000), (60, 1050), hours=0.5)
+def test_periods_solved_apart_add_their_bounds(monkeypatch):
+    # Integer units cost 1,000, or 2,050 for 130 MW. Each MIP is said to leave 7 unproved.
+    search, solve_mip, gaps = two_units([50, 130, 70], 0.75, hours=0.5), Solver.solve_mip, []
 
-    def roughly(whole, gap):
+    def roughly(solver, integers, gap, **options):
         gaps.append(gap)
-        found = built.solver.solve_mip(whole, gap=0)
-        return Point(**vars(found) | {"bound": found.cost - 7})
+        found = solve_mip(solver, integers, gap=0, **options)
+        return replace(found, bound=found.cost - 7)
 
-    gaps = []
-    found = solve_apart(built, roughly, 0.75)
-    assert (found.cost, found.bound) == pytest.approx((2025, 2025 - 21))
-    assert gaps == [0.25] * 3
-
-
-def with_a_poor_incumbent(seed, splits):
-    """A search that holds the commitment of every unit, and has split its relaxation a little."""
-    case = fleet(seed)
-    built = Program(formulate(case, security=True), Watch())
-    point = built.solver.solve_lp()
-    search = commitment.Commitment(built, lambda: None)
-    search._tree = Tree(built, point)
-    search.raise_bound(point.cost)
-    search._round_up(replace(point, values=np.ones_like(point.values)))
-    for _ in range(splits):
-        search._split(search._tree.leaves[0], 0)
-    return search, by_enumeration(case)
+    monkeypatch.setattr(Solver, "solve_mip", roughly)
+    period_decomposition(search)
+    assert (search.cost, search.lower_bound) == pytest.approx((2025, 2025 - 21))
+    assert gaps == [0.125] * 3
 
 
 @pytest.mark.parametrize("target_gap", [0, 0.02, 0.1])
-@pytest.mark.parametrize(("seed", "splits"), [(0, 0), (1, 1), (2, 2), (3, 4)])
-def test_the_last_mip_closes_the_gap_with_a_true_bound(seed, splits, target_gap):
-    search, optimum = with_a_poor_incumbent(seed, splits)
-    assert not search.within(target_gap)
-    search.prove(target_gap)
-    assert search.within(target_gap) and search.bound <= optimum + 1e-6 <= search.cost + 2e-6
-    # Asked for more, it starts from a good incumbent, which may be the optimum already.
-    search.prove(0)
-    assert (search.bound, search.cost) == pytest.approx((optimum, optimum))
+@pytest.mark.parametrize(("seed", "nodes"), [(0, 0), (1, 1), (2, 2), (3, 4)])
+def test_the_last_mip_closes_the_gap_with_a_true_bound(seed, nodes, target_gap):
+    search, optimum = at_the_root(fleet(seed), target_gap), by_enumeration(fleet(seed))
+    point = search.tree.nodes[0].point
+    assert search.try_commitment(replace(point, values=np.ones_like(point.values)))
+    branch(search, nodes)
+    assert not search.is_done
+    branch_and_cut(search)
+    assert search.is_done and search.lower_bound <= optimum + 1e-6 <= search.cost + 2e-6
 
 
 @pytest.mark.parametrize("target_gap", [0.001, 0.02])
-def test_a_mip_that_finds_nothing_cheaper_proves_the_incumbent_within_the_gap(target_gap):
-    # G0's 1,000 is the optimum. Only the leaf without it, at 875, is left to search.
-    built, point = relaxed(50, (100, 1000), (60, 1050))
-    search = commitment.Commitment(built, lambda: None)
-    search._tree = Tree(built, point)
-    search.raise_bound(point.cost)
-    search._round_up(point)
-    search._split(search._tree.leaves[0], 0)
-    search.timed_out = True
-    search.prove(target_gap)
-    assert search.bound == pytest.approx(875)  # A MIP that never ran proves nothing.
-    search.timed_out = False
-    search.prove(target_gap)
-    assert search.within(target_gap) and search.bound <= search.cost == pytest.approx(1000)
+def test_a_mip_that_finds_nothing_cheaper_proves_the_incumbent_within_the_gap(
+    target_gap, monkeypatch
+):
+    # G0's 1,000 is the optimum. Only the node without it, at 875, is left to search.
+    search = two_units(50, target_gap)
+    rounding(search)
+    branch(search, 1)
+    with monkeypatch.context() as patch, pytest.raises(OutOfTime):
+        patch.setattr(search, "timed_out", True)
+        branch_and_cut(search)
+    assert search.lower_bound == pytest.approx(875)  # A MIP that never ran proves nothing.
+    branch_and_cut(search)
+    assert search.is_done and search.lower_bound <= search.cost == pytest.approx(1000)
+
+
+def test_a_node_that_the_mip_passes_over_still_bounds_the_cost():
+    # The incumbent is G1's 1,050. The node with G0 costs 1,000, which is within a tenth of that.
+    search = two_units(50, target_gap=0.1)
+    branch(search, 1)
+    rounding(search)
+    branch_and_cut(search)
+    assert search.is_done and search.lower_bound <= 1000 < search.cost == pytest.approx(1050)
 
 
 def fleet(seed):
@@ -167,9 +166,11 @@ def by_enumeration(case):
 @pytest.mark.parametrize("route", ["tree", "one MIP", "large"])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_schedule_beats_the_bound_that_a_result_claims(seed, route, monkeypatch):
-    monkeypatch.setattr(commitment, "_FEW_UNITS", -1 if route == "one MIP" else 99)
+    monkeypatch.setattr(steps, "FEW_FRACTIONAL", 99)
+    if route == "one MIP":
+        switch_off(monkeypatch, "strong_branching")
     if route == "large":
-        monkeypatch.setattr(program, "LARGE_MIP", 0)
+        as_large(monkeypatch)
     case = fleet(seed)
     optimum = by_enumeration(case)
     for gap in (0.2, 0.03, 0):

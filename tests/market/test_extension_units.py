@@ -6,7 +6,7 @@ import pytest
 from markets import battery, generator, market, wide
 
 from ipfr_support import InputError, NoSecureSchedule, clear
-from ipfr_support.market.solving import scaling
+from ipfr_support.market.solving.backend import scaling
 
 UNITS = [1, 4e-7, 4e-10, 3e-14, 7e5, 2e13]
 

@@ -10,12 +10,13 @@ import highspy
 import numpy as np
 import pytest
 from markets import generator, market
+from searches import program_of
 
 from ipfr_support import NoSecureSchedule, clear
-from ipfr_support.market.formulation.build import formulate
-from ipfr_support.market.solving import watch
-from ipfr_support.market.solving.program import Program
-from ipfr_support.market.solving.solver import Solver
+from ipfr_support.market.solving.backend import progress
+from ipfr_support.market.solving.backend.clock import OutOfTime
+from ipfr_support.market.solving.backend.interrupts import Runner
+from ipfr_support.market.solving.backend.solver import Solver
 
 
 @pytest.fixture(scope="module")
@@ -39,42 +40,39 @@ def test_a_time_limit_with_no_schedule_says_so(hard):
 
 def test_a_search_that_runs_out_of_time_returns_a_verified_schedule(hard, monkeypatch):
     # Time runs out in the search, however slow the computer, and leaves plenty for the dispatch.
-    monkeypatch.setattr(Solver, "_on_progress", hurried(Solver._on_progress))
+    solve_mip = Solver.solve_mip
+
+    def hurried(solver, integers, **options):
+        assert 0 < options["spare_s"] <= 2500
+        return solve_mip(solver, integers, **options | {"spare_s": 1e4})
+
+    monkeypatch.setattr(Solver, "solve_mip", hurried)
     summary = clear(hard, gap=0, time_limit_s=1e4).summary
     assert (summary["status"], summary["secure"]) == ("time_limit", True)
     assert 0 < summary["mip_gap"] <= 1 - summary["relaxed_cost"] / summary["total_cost"] + 1e-9
 
 
-def hurried(on_progress):
-    def at_once(solver, event):
-        assert solver._wrap_up < solver.watch.deadline
-        solver._wrap_up = 0
-        on_progress(solver, event)
-
-    return at_once
-
-
 @pytest.mark.parametrize("kind", ["lp", "mip"])
 def test_highs_itself_is_stopped(hard, monkeypatch, kind):
-    program = Program(formulate(hard, security=False), watch.Watch())
-    monkeypatch.setattr(program.watch, "remaining_s", lambda: 1e-7)
+    program = program_of(hard, security=False)
+    monkeypatch.setattr(program.clock, "remaining_s", lambda: 1e-7)
     solve = {
         "lp": program.solver.solve_lp,
-        "mip": lambda: program.solver.solve_mip(program.whole, gap=0.5),
+        "mip": lambda: program.solver.solve_mip(program.integers, gap=0.5),
     }
-    with pytest.raises(watch.OutOfTime):
+    with pytest.raises(OutOfTime):
         solve[kind]()
 
 
 def test_time_spent_in_earlier_solves_does_not_count_against_an_lp(hard, monkeypatch):
-    program = Program(formulate(hard, security=False), watch.Watch(1e3))
+    program = program_of(hard, security=False, time_limit_s=1e3)
     monkeypatch.setattr(highspy.Highs, "getRunTime", lambda _: 5e3)
     program.solver.solve_lp()
-    assert 5e3 < program.solver._highs.getOptionValue("time_limit")[1] <= 6e3
+    assert 5e3 < program.solver.highs.getOptionValue("time_limit")[1] <= 6e3
 
 
 def test_progress_is_shown_only_when_wanted(monkeypatch, capsys):
-    monkeypatch.setattr(watch, "_QUIET_S", 0)
+    monkeypatch.setattr(progress, "_QUIET_S", 0)
     case = market(50, [generator("A", 200, 20)])
     clear(case)
     assert capsys.readouterr().err == ""
@@ -83,8 +81,8 @@ def test_progress_is_shown_only_when_wanted(monkeypatch, capsys):
 
 
 def test_ctrl_c_stops_an_lp(hard, monkeypatch):
-    solver = Program(formulate(hard, security=False), watch.Watch()).solver
-    heard, on_pivot = threading.Event(), Solver._on_pivot
+    solver = program_of(hard, security=False).solver
+    heard, on_pivot = threading.Event(), Runner._on_pivot
 
     def pause(self, event):
         heard.wait(30)
@@ -93,50 +91,63 @@ def test_ctrl_c_stops_an_lp(hard, monkeypatch):
     def press():
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Solver, "_on_pivot", pause)
-    monkeypatch.setattr(solver.watch, "tick", press)
+    monkeypatch.setattr(Runner, "_on_pivot", pause)
+    monkeypatch.setattr(solver.runner, "_while_waiting", press)
     with pytest.raises(KeyboardInterrupt):
         solver.solve_lp()
     (solving,) = [thread for thread in threading.enumerate() if thread.name == "HiGHS"]
     heard.set()
     solving.join()
-    assert solver._highs.getModelStatus() == highspy.HighsModelStatus.kInterrupt
+    assert solver.highs.getModelStatus() == highspy.HighsModelStatus.kInterrupt
 
 
 SCRIPT = """
 import os, signal, time
+import highspy
 import ipfr_support as ipfr
-from ipfr_support.market.solving.solver import Solver
+from ipfr_support.market.solving.backend.interrupts import Runner
 
-real = Solver.{callback}
+run = Runner.run
 
-def press(self, event):
-    if not self._cancelled:
-        os.kill(os.getpid(), signal.SIGINT)
-        time.sleep(1)  # Python would be gone by now, if it did not wait for the solver.
-    real(self, event)
-    print("HiGHS was told to stop:", event.data_in.user_interrupt, flush=True)
+def run_and_press(runner, highs):
+    def press(event):
+        if not runner.cancelled:
+            os.kill(os.getpid(), signal.SIGINT)
+            time.sleep(1)  # Python would be gone by now, if it did not wait for the solver.
 
-Solver.{callback} = press
+    def ended():
+        status = real_run(highs)
+        print("HiGHS ended with", highs.getModelStatus().name, flush=True)
+        return status
+
+    highs.{callback}.subscribe(press)
+    highs.run = ended
+    try:
+        return run(runner, highs)
+    finally:
+        if not runner.cancelled:
+            highs.{callback}.clear()
+
+real_run, Runner.run = highspy.Highs.run, run_and_press
 ipfr.clear("case", gap=0)
 """
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-@pytest.mark.parametrize("callback", ["_on_pivot", "_on_progress"], ids=["lp", "mip"])
+@pytest.mark.parametrize("callback", ["cbSimplexInterrupt", "cbMipInterrupt"], ids=["lp", "mip"])
 def test_ctrl_c_ends_a_plain_script_as_it_ends_any_other(hard, tmp_path, callback):
     hard.save(tmp_path / "case")
     command = [sys.executable, "-c", SCRIPT.format(callback=callback)]
     ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert ended.returncode == -signal.SIGINT
     assert ended.stderr.endswith("KeyboardInterrupt\n")
-    assert "HiGHS was told to stop: True" in ended.stdout
+    assert ended.stdout.endswith("HiGHS ended with kInterrupt\n")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_a_second_ctrl_c_ends_the_command_while_highs_is_deaf(hard, tmp_path):
     hard.save(tmp_path / "case")
-    script = SCRIPT.format(callback="_on_pivot").replace("sleep(1)", "sleep(100)")
+    script = SCRIPT.format(callback="cbSimplexInterrupt").replace("sleep(1)", "sleep(100)")
     script = script.replace('ipfr.clear("case", gap=0)', "import ipfr_support.cli as c; c.main()")
     command = [sys.executable, "-c", script, "clear", "case", "--out", "r"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
@@ -155,7 +166,8 @@ def test_two_threads_can_clear_at_once():
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_ends_a_search(hard, tmp_path):
     hard.save(tmp_path / "case")
-    start = "from ipfr_support.market.solving import watch as w; w._LOG_EVERY_S = w._QUIET_S = 0.1"
+    start = "from ipfr_support.market.solving.backend import progress as p"
+    start += "; p._LOG_EVERY_S = p._QUIET_S = 0.1"
     script = f"{start}; from ipfr_support.cli import main; raise SystemExit(main())"
     command = [sys.executable, "-c", script, "clear", "case", "--out", "r", "--gap", "0"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:

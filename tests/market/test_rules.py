@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 from markets import battery, der, generator, market, vpp, wide
+from searches import switch_off
 
 from ipfr_support import InputError, NoSecureSchedule, check_case, clear, load_case, verify
 from ipfr_support.cli import main
-from ipfr_support.market.solving import search
 
 
 def plain(case):
@@ -111,7 +111,7 @@ def test_a_machine_is_not_started_for_less_than_its_minimum_is_worth():
 
 
 def test_a_gap_that_stays_open_is_said_to(monkeypatch, tmp_path, capsys):
-    monkeypatch.setattr(search.Search, "_commit_whole_machines", lambda _: None)
+    switch_off(monkeypatch, "integer_machines")
     case = one_mw_short().with_changes({"generators.B.energy_cost": 400})
     summary = clear(case).summary
     assert summary["status"] == "gap_open"

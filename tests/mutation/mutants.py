@@ -28,19 +28,21 @@ class Area:
 _MONEY_TESTS = "books by_hand vpp_awards extension rules prices trips bundled_days"
 _VERIFIER = "__init__ findings frequency money network prices responders units"
 AREAS = {
-    "prices": Area({"outcome/prices.py": "", "solving/lines.py": "congestion_cost"}, _MONEY_TESTS),
+    "prices": Area(
+        {"outcome/prices.py": "", "solving/lazy/line_limits.py": "congestion_cost"}, _MONEY_TESTS
+    ),
     "settlement": Area({"outcome/settlement.py": ""}, _MONEY_TESTS),
     "frequency rows": Area(
-        {"formulation/frequency.py": "", "solving/events.py": "loss_mw amounts row"},
+        {"formulation/frequency.py": "", "solving/lazy/events.py": "loss_mw amounts row"},
         "frequency_rows books by_hand impossible rules trips families brute_force",
     ),
     "bound": Area(
         {
-            "solving/branching.py": "grow bound below _side",
-            "solving/commitment.py": "within raise_bound prove",
-            "solving/periods.py": "solve_apart",
-            "solving/search.py": "reached_gap",
-            "solving/watch.py": "relative_gap",
+            "solving/backend/point.py": "relative_gap",
+            "solving/search/branch_and_cut.py": "",
+            "solving/search/period_decomposition.py": "_solve_apart",
+            "solving/search/state.py": "gap is_done restart_from replace_node raise_bound",
+            "solving/search/tree.py": "replace child tightened",
         },
         "bound by_hand long_searches search brute_force",
     ),

@@ -92,9 +92,8 @@ def add_generators(ledger: Ledger, offers: Offers) -> None:
             Sale(name, "droop", service, unit.droop, rotating=True),
         ]
     ledger.constrain(fleet, must_run, initial_status)
-    ledger.constrain(fleet, switching, linking=True)
     ramps = start_ramp_mw, stop_ramp_mw, ramp_up_mw, ramp_down_mw
-    ledger.constrain(fleet, min_up_time, min_down_time, *ramps, linking=True)
+    ledger.constrain(fleet, switching, min_up_time, min_down_time, *ramps, linking=True)
     ledger.constrain(fleet, min_output_mw, headroom_mw, governor_limit_mw_per_hz)
 
 

@@ -101,7 +101,7 @@ class Ledger:
             VIRTUAL_INERTIA: Response.inertia(1, start_s=self.limits.inverter_delay_s),
             FAST_DROOP: Response.droop(1, start_s=self.limits.inverter_delay_s),
         }
-        self.linking: list[list[str]] = []
+        self.linking: list[str] = []
         self.rules: dict[str, Rule] = {}
         self.reported: dict[str, dict[str, Series]] = {"on": {}, "stored_mwh": {}}
         self.vpp_parts: dict[str, tuple[Part, Part]] = {}
@@ -148,10 +148,10 @@ class Ledger:
     ) -> None:
         """Add each family, under its function's name and docstring, for each of `members`.
 
-        `linking` says that they tie one period to another. A warm start adds them call by call.
+        `linking` says that they tie one period to another. The warm start first does without them.
         """
         members = list(members)
-        self.linking += [[family.__name__ for family in families]] * linking
+        self.linking += [family.__name__ for family in families if linking]
         for family in families:
             component = pyo.Constraint(pyo.Any, doc=family.__doc__)
             self.model.add_component(family.__name__, component)

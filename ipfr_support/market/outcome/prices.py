@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..formulation.frequency import MEASURES
-from ..solving.dispatch import Dispatch
-from ..solving.duals import Duals
-from ..solving.events import DISTURBANCE
+from ..solving.dispatch.duals import Duals
+from ..solving.dispatch.sced import Dispatch
 from ..solving.layout import Layout
+from ..solving.lazy.events import DISTURBANCE
 
 _RESIDUE = 1e-9  # of the largest load: an output that is only the solver's rounding
 

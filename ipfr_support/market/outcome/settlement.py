@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..solving.dispatch import Dispatch
+from ..solving.dispatch.sced import Dispatch
 from ..solving.layout import Layout
 from .contents import EXTENSION, REVENUES, UNSERVED
 from .prices import Tariff

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..formulation.build import Formulation
-from ..solving.awards import Awards
+from ..formulation.model import Formulation
+from ..solving.dispatch.awards import Awards
 from ..solving.layout import Layout
 from ..solving.stages import Solution
 from .contents import AMOUNTS

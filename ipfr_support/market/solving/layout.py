@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..formulation.build import Formulation
-from .matrix import Matrix
+from ..formulation.model import Formulation
+from .backend.matrix import Matrix
 
 
 class Layout:

@@ -1,20 +1,23 @@
-"""The three solves of Section V-A: continuous SCUC, SCUC and SCED."""
+"""The three solves of Section V-A: the continuous SCUC, the SCUC and the SCED.
+
+The continuous SCUC is solved here, for its prices. The SCUC is the search in `search/steps.py`, and
+each commitment that it accepts is dispatched at once by the SCED in `dispatch/sced.py`.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .diagnosis import explain, not_found
-from .dispatch import Dispatch, Simulator
-from .duals import Duals, read_duals
-from .extension import check_extension
-from .machines import Machines
-from .planes import SHARP
+from .backend.clock import OutOfTime
+from .backend.point import Point
+from .diagnosis.elastic import explain, not_found
+from .dispatch.duals import Duals, read_duals
+from .dispatch.sced import Dispatch, Simulator
+from .lazy.frequency_planes import SHARP
 from .program import NotConverging, Program
-from .search import Search
-from .solver import Point
-from .warming import warm_up
-from .watch import OutOfTime
+from .search import steps
+from .search.state import Search
+from .write_back import check_extension
 
 
 @dataclass(frozen=True)
@@ -32,39 +35,40 @@ class Solution:
     status: str
 
 
-def solve(program: Program, simulate: Simulator, gap: float) -> Solution:
+def solve(program: Program, simulate: Simulator, target_gap: float) -> Solution:
     """Raises NoSecureSchedule, saying why."""
-    machines = Machines(program)
-    search = Search(program, machines, simulate, gap)
-    commitment, priced = search.commitment, None
+    search = Search(program, simulate, target_gap)
+    priced, timed_out = None, False
     try:
         try:
-            program.watch.enter("solving the relaxation")
-            warm_up(program, commitment.guess)
-            with machines.as_one():
+            program.progress.enter("solving the relaxation")
+            steps.run(steps.WARM_START, search)
+            with search.machines.as_one():
                 priced = _priced_relaxation(program)
-            # Choosing among machines can beat the paper's one fraction, so only this is a bound.
-            if loosest := program.converge(program.add_broken):
+            # The search gives each of a VPP's machines its own fraction. That can beat the paper's
+            # one fraction for them all, so only this second LP is a lower bound.
+            if root := program.converge(program.add_broken):
                 priced = priced or _priced_relaxation(program)
-                search.run(loosest)
+                search.restart_from(root)
+                program.progress.enter("committing units")
+                steps.run(steps.SEARCH, search)
         except OutOfTime:
-            commitment.timed_out = True
-        if search.best is None or not (priced or commitment.timed_out):
-            with program.cuts.lifted():
-                raise OutOfTime if commitment.timed_out else explain(program, machines)
+            timed_out = True
+        if search.incumbent is None or not (priced or timed_out):
+            with program.trip_cuts.lifted():
+                raise OutOfTime if timed_out else explain(program, search.machines)
     except OutOfTime:
         doubt = ", and check that the extension can be met" * program.formulation.extended
         raise not_found(f"within the time limit. Allow more time or a wider gap{doubt}") from None
     except NotConverging:
         raise not_found("since the planes do not settle. Add a small security.margin") from None
-    best, reached = search.best, search.reached_gap
+    schedule = search.incumbent
     if program.formulation.extended:
-        check_extension(program, best.point)
-    relaxed_cost, duals = (priced[0].cost, priced[1]) if priced else (None, best.duals)
-    unproved = "time_limit" if commitment.timed_out else "gap_open"
-    status = "optimal" if priced and reached <= gap else unproved
-    committed = min(point.cost for point in (commitment.best, best.point) if point)
-    return Solution(best, duals, relaxed_cost, committed, reached, status)
+        check_extension(program, schedule.point)
+    relaxed_cost, duals = (priced[0].cost, priced[1]) if priced else (None, schedule.duals)
+    unproved = "time_limit" if timed_out else "gap_open"
+    status = "optimal" if priced and search.is_done else unproved
+    return Solution(schedule, duals, relaxed_cost, search.cutoff, search.gap, status)
 
 
 def _priced_relaxation(program: Program) -> tuple[Point, Duals] | None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...case import Case
+from ...dynamics.trips import strength_left
 from ..outcome.contents import COLUMNS
 from ..outcome.result import Result
 from .findings import Findings
@@ -15,9 +16,6 @@ from .responders import NOBODY, Responders, Schedule
 LIMITED = {"rocof": "rocof_hz_per_s", "nadir": "nadir_hz", "qss": "qss_hz"}
 _UNITS = {"rocof_hz_per_s": "Hz/s", "nadir_hz": "Hz", "qss_hz": "Hz", "disturbance_mw": "MW"}
 _TOLERANCE = 1e-7
-# Losing a share ρ of some kind of service makes a loss at most 1/(1 − ρ) times as severe. The
-# factor allows for the unit's droop being quicker than the others'.
-_QUICKER = 3.0
 
 
 def disturbances_mw(case: Case) -> dict[int, np.ndarray]:
@@ -101,14 +99,13 @@ def check_trips(
 
 def _may_be_worst(responders: Responders, schedule: Schedule, loss_mw: np.ndarray) -> np.ndarray:
     """A trip can be passed over if, at its most severe, it is milder than the largest loss."""
-    leaving, island = np.zeros(loss_mw.shape), responders.island
-    for amounts in (schedule.inertia_mws_per_hz, schedule.droop_mw_per_hz):
-        for kind in (responders.rotates, ~responders.rotates):
-            own = pd.DataFrame(amounts * kind[:, None]).groupby(responders.unit).sum()
-            totals = own.groupby(island).transform("sum")
-            leaving = np.fmax(leaving, (own / totals).to_numpy())
+    island, rotates = responders.island, responders.rotates[:, None]
+    services = schedule.inertia_mws_per_hz, schedule.droop_mw_per_hz
+    by_kind = np.stack([sold * kind for sold in services for kind in (rotates, ~rotates)], axis=1)
+    by_unit = np.zeros((len(island), *by_kind.shape[1:]))
+    np.add.at(by_unit, responders.unit, by_kind)
     largest_mw = pd.DataFrame(loss_mw).groupby(island).transform("max").to_numpy()
-    return loss_mw >= largest_mw * (1 - _QUICKER * responders.trip_share[:, None] * leaving)
+    return loss_mw >= largest_mw * strength_left(by_unit, island, responders.trip_share)
 
 
 def _simulate(responders: Responders, schedule: Schedule, events: pd.DataFrame) -> pd.DataFrame:

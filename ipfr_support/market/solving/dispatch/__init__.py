@@ -1,0 +1,1 @@
+"""From a commitment to a secure schedule: the VPPs' machines, the SCED, its awards and duals."""

@@ -1,0 +1,1 @@
+"""The search for the cheapest commitment. Start with `steps.py`, which lists what it does."""
