@@ -5,10 +5,8 @@ from __future__ import annotations
 import math
 
 from ..backend.point import Point, relative_gap
-from .state import Search
+from .state import MAX_MIPS, Search
 from .tree import Bounds, Node, within
-
-MAX_MIPS = 200  # Each MIP follows new lazy constraints, so only planes that never settle need many.
 
 
 def branch_and_cut(search: Search) -> None:

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..backend.point import relative_gap
 from ..dispatch.sced import MACHINE_MIPS, MACHINE_NODES, dispatch
-from .branch_and_cut import MAX_MIPS
-from .state import Search
+from .state import MAX_MIPS, Search
 
 
 def integer_machines(search: Search) -> None:

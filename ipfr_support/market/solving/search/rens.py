@@ -1,4 +1,7 @@
-"""RENS, the relaxation enforced neighbourhood search."""
+"""RENS, the relaxation enforced neighbourhood search.
+
+T. Berthold, "RENS: the optimal rounding", Mathematical Programming Computation 6(1), 2014.
+"""
 
 from __future__ import annotations
 

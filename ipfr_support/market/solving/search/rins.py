@@ -1,4 +1,4 @@
-"""RINS, the relaxation induced neighbourhood search of Danna, Rothberg and Le Pape."""
+"""RINS, the relaxation induced neighbourhood search."""
 
 from __future__ import annotations
 

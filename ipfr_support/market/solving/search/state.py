@@ -17,6 +17,8 @@ from .tree import Node, Tree
 # A MIP stops before the time limit, so that its solution can still be dispatched. It leaves this
 # share of the time that remains, or this many times what the last dispatch took if that is less.
 _SPARE_SHARE, _SPARE_DISPATCHES = 0.25, 3
+# A MIP is repeated only after new lazy constraints, so only planes that never settle need so many.
+MAX_MIPS = 200
 
 
 class Search:

@@ -2,7 +2,7 @@
 
 A step is a function of the `Search`. It may raise the lower bound, or offer a commitment to
 `try_commitment`. The search ends as soon as the gap is within its target, so a usual day runs only
-the first few steps. docs/market.md says what each of them gains, and how to add one.
+the first few steps. docs/market.md explains them, and shows how to add one.
 """
 
 from __future__ import annotations
@@ -90,6 +90,7 @@ ROUND: list[Step] = [
     (early_schedule, [node_open, large, short_of_time]),
     (rins, [node_open, large]),
 ]
+# These steps run after the continuous SCUC, from the relaxation at the root of the tree.
 SEARCH: list[Step] = [
     (cutting_planes, [trips_secured, unextended]),
     (rounding, [node_open, many_generators]),
