@@ -21,7 +21,7 @@ def at_the_root(case, target_gap=0.0, **options):
     """A search that has solved its relaxation, and nothing else."""
     program = program_of(case, **options)
     search = Search(program, _simulator(case), target_gap)
-    search.restart_from(program.converge(program.add_broken))
+    search.restart_from(program.converge(program.add_violated))
     return search
 
 

@@ -70,7 +70,7 @@ def test_a_mip_is_confined_to_what_any_of_the_open_nodes_allows():
 def test_a_cost_that_is_good_enough_is_within_the_gap(bound):
     search = two_units(50, target_gap=0.1)
     search.restart_from(replace(search.tree.nodes[0].point, cost=bound))
-    assert 0.07 < relative_gap(search.good_enough(), bound) < 0.1
+    assert 0.07 < relative_gap(search.objective_target(), bound) < 0.1
 
 
 @pytest.mark.parametrize(

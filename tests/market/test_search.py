@@ -8,12 +8,13 @@ import pytest
 from markets import battery, der, generator, market, vpp, wide
 from searches import STEP_NAMES, as_large, at_the_root, switch_off
 
-from ipfr_support import NoSecureSchedule, clear, load_result, verify
+from ipfr_support import NoSecureSchedule, clear, load_case, load_result, verify
 from ipfr_support.cli import main
 from ipfr_support.market.solving import stages
 from ipfr_support.market.solving.backend.clock import OutOfTime
 from ipfr_support.market.solving.backend.interrupts import Runner
 from ipfr_support.market.solving.dispatch.machines import Machines
+from ipfr_support.market.solving.program import NotConverging
 from ipfr_support.market.solving.search import steps
 from ipfr_support.market.solving.search.count_branching import count_branching
 from ipfr_support.market.solving.search.cutting_planes import cutting_planes
@@ -21,6 +22,7 @@ from ipfr_support.market.solving.search.period_decomposition import period_decom
 from ipfr_support.market.solving.search.rens import rens
 from ipfr_support.market.solving.search.rins import rins
 from ipfr_support.market.solving.search.rounding import rounding
+from ipfr_support.market.solving.search.state import Search
 from ipfr_support.market.solving.search.strong_branching import strong_branching
 from ipfr_support.market.solving.search.sub_mip import search_near
 
@@ -134,6 +136,43 @@ def test_a_guess_that_is_fractional_or_infeasible_changes_nothing():
     assert search.program.solver.solve_lp().cost == pytest.approx(1200)
 
 
+def test_a_guess_cannot_start_a_unit_that_is_unavailable():
+    units = [generator("A", 200, 10), generator("B", 200, 20, profile="away")]
+    search = at_the_root(market([50, 50], units, profiles={"away": [1, 0]}))
+    point = search.tree.nodes[0].point
+    assert not search.try_commitment(replace(point, values=np.ones_like(point.values)))
+
+
+def test_a_bound_that_a_schedule_refutes_is_built_up_again(monkeypatch):
+    # Here some early tangents are half a percent too tight, and hide the cheapest commitment.
+    case = load_case("ieee30", overrides={"rocof_window_s": 0.5}).with_tables(vpps=None, ders=None)
+    accept, states = Search.accept, []
+    monkeypatch.setattr(Search, "accept", lambda *given: (accept(*given), states.append(given[0])))
+    summary = clear(case, gap=1e-4).summary
+    assert summary["status"] == "optimal"
+    assert summary["total_cost"] == pytest.approx(79392.35, rel=1e-4)
+    assert states[-1].lower_bound < summary["total_cost"] * 1.001
+
+
+def test_planes_that_do_not_settle_lose_no_schedule(monkeypatch):
+    def never_settles(search):
+        raise NotConverging
+
+    monkeypatch.setattr(steps, "SEARCH", [(rounding, []), (never_settles, [])])
+    summary = clear(three_sizes().program.ledger.case).summary
+    assert (summary["status"], summary["total_cost"]) == ("gap_open", pytest.approx(1700))
+    monkeypatch.setattr(steps, "SEARCH", [(never_settles, [])])
+    with pytest.raises(NoSecureSchedule, match="do not settle"):
+        clear(three_sizes().program.ledger.case)
+
+
+def test_a_sub_mip_that_fails_for_no_new_reason_is_not_repeated(monkeypatch):
+    search, tried = three_sizes(), []
+    monkeypatch.setattr(search, "try_commitment", tried.append)
+    rens(search)
+    assert len(tried) == 1
+
+
 def test_a_battery_that_burns_energy_is_branched_on():
     # A gives 3 MW too much. The full battery can waste that only by charging while it discharges.
     units = [generator("A", 100, 0, p_min_mw=53), generator("B", 100, 10)]
@@ -206,6 +245,7 @@ def test_like_units_are_split_on_their_number():
     search = at_the_root(market(10, units, security=ROCOF_ALONE | {"disturbance_mw": 25}))
     assert first_split(search) == pytest.approx([250, 250])
     count_branching(search)
+    assert len(search.tree.candidates(search.tree.nodes[0].point)) == 1
     assert first_split(search) == pytest.approx([300])
 
 

@@ -63,19 +63,22 @@ class Program:
 
     @property
     def size(self) -> tuple[int, int]:
-        """The numbers of rows and of integer columns. Every lazy constraint adds to one of them."""
+        """The numbers of rows and of integer columns. They grow with each lazy constraint."""
         return len(self.solver.row_lower), len(self.integers)
 
-    def add_broken(self, point: Point, tolerance: Tolerance = SECURE) -> bool:
+    def add_violated(self, point: Point, tolerance: Tolerance = SECURE) -> bool:
         """Add the line limits and planes that `point` breaks; says whether there were any."""
-        return self.lines.add_broken(point) | self.planes.refine_bids(point, tolerance)
+        return self.lines.add_violated(point) | self.planes.refine_bids(point, tolerance)
 
-    def add_broken_by_mip(self, point: Point) -> bool:
-        """As `add_broken`, and make integer the directions of any battery that breaks them."""
-        return self.add_broken(point) | self.directions.enforce_broken(point)
+    def add_violated_by_mip(self, point: Point) -> bool:
+        """As `add_violated`, and make integer the directions of any battery that breaks them."""
+        return self.add_violated(point) | self.directions.enforce_violated(point)
 
     def converge(self, amend: Callable[[Point], bool]) -> Point | None:
-        """Solve the LP and `amend` it, until that changes nothing. None if it is infeasible."""
+        """Solve the LP and `amend` it, until that changes nothing. None if it is infeasible.
+
+        `amend` adds the lazy constraints that a solution violates, and says if there were any.
+        """
         self.planes.start_afresh()
         for _ in range(_MAX_ROUNDS):
             point = self.solver.solve_lp()
@@ -85,10 +88,16 @@ class Program:
         raise NotConverging
 
     def tightened(self) -> Point | None:
-        """The LP with every row that may guide the search, the trip cuts too."""
+        """Solve the LP until it violates no lazy constraint and no trip cut."""
         return self.converge(
-            lambda point: self.add_broken(point) | self.trip_cuts.add_broken(point)
+            lambda point: self.add_violated(point) | self.trip_cuts.add_violated(point)
         )
+
+    def allows_statuses(self, point: Point) -> bool:
+        """Whether they are integer and within their bounds. An unavailable unit cannot be on."""
+        statuses, solver = point.values[self.statuses].round(), self.solver
+        allowed = np.clip(statuses, solver.lower[self.statuses], solver.upper[self.statuses])
+        return np.array_equal(statuses, allowed) and not point.fractionality(self.statuses).any()
 
     @contextmanager
     def committed(self, commitment: Point) -> Iterator[None]:
@@ -97,6 +106,6 @@ class Program:
         with (
             self.solver.holding(self.statuses, statuses, statuses),
             self.directions.restored(),
-            self.trip_cuts.lifted(),
+            self.trip_cuts.disabled(),
         ):
             yield

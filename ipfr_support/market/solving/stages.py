@@ -13,7 +13,7 @@ from .backend.point import Point
 from .diagnosis.elastic import explain, not_found
 from .dispatch.duals import Duals, read_duals
 from .dispatch.sced import Dispatch, Simulator
-from .lazy.frequency_planes import SHARP
+from .lazy.frequency_planes import FOR_PRICES
 from .program import NotConverging, Program
 from .search import steps
 from .search.state import Search
@@ -43,19 +43,22 @@ def solve(program: Program, simulate: Simulator, target_gap: float) -> Solution:
         try:
             program.progress.enter("solving the relaxation")
             steps.run(steps.WARM_START, search)
-            with search.machines.as_one():
+            with search.machines.with_common_fraction():
                 priced = _priced_relaxation(program)
             # The search gives each of a VPP's machines its own fraction. That can beat the paper's
             # one fraction for them all, so only this second LP is a lower bound.
-            if root := program.converge(program.add_broken):
+            if root := program.converge(program.add_violated):
                 priced = priced or _priced_relaxation(program)
                 search.restart_from(root)
                 program.progress.enter("committing units")
                 steps.run(steps.SEARCH, search)
         except OutOfTime:
             timed_out = True
-        if search.incumbent is None or not (priced or timed_out):
-            with program.trip_cuts.lifted():
+        except NotConverging:
+            if search.incumbent is None:
+                raise
+        if search.incumbent is None:
+            with program.trip_cuts.disabled():
                 raise OutOfTime if timed_out else explain(program, search.machines)
     except OutOfTime:
         doubt = ", and check that the extension can be met" * program.formulation.extended
@@ -72,5 +75,5 @@ def solve(program: Program, simulate: Simulator, target_gap: float) -> Solution:
 
 
 def _priced_relaxation(program: Program) -> tuple[Point, Duals] | None:
-    point = program.converge(lambda point: program.add_broken(point, SHARP))
+    point = program.converge(lambda point: program.add_violated(point, FOR_PRICES))
     return (point, read_duals(program, point)) if point else None

@@ -16,17 +16,13 @@ _OF_VALUE, _OF_UNIT, _OF_INTEGER = 1e-9, 1e-12, 1e-13
 
 
 def completed_model(program: Program, schedule: Point) -> pyo.ConcreteModel:
-    """The Pyomo model, with the line limits and planes that the solver holds written into it.
-
-    A plane that cuts off `schedule` is left out. That schedule was simulated and found secure, so
-    such a plane asks for too much.
-    """
+    """The Pyomo model, with the line limits and the planes that `schedule` needed."""
+    program.planes.drop_cutting_off(schedule)
     model, variables = program.ledger.model, program.layout.matrix.variables
     for family, index, row in (*program.lines.named_rows(), *program.planes.named_rows()):
         terms = zip(row.weights.tolist(), row.columns.tolist(), strict=True)
         body = pyo.quicksum(weight * variables[column] for weight, column in terms if weight)
-        slack_mw = row.weights @ schedule.values[row.columns] - row.lower
-        if not pyo.is_constant(body) and slack_mw > -_TOLERANCE * program.solver.base_mw:
+        if not pyo.is_constant(body):
             model.component(family)[index] = body >= float(row.lower)
     return model
 

@@ -53,7 +53,8 @@ def _start_from_reduced(solver: Solver, values: np.ndarray, owner: np.ndarray) -
     def count(groups: np.ndarray) -> np.ndarray:
         return np.roll(np.bincount(groups + 1, minlength=owner.max() + 2), -1)
 
-    # A group can be left out if it keeps its own rows, and its part of the basis stands alone.
+    # A group can be left out if its own rows are satisfied, and if it has as many basic columns as
+    # nonbasic rows. What remains of the basis is then square, and is a basis of the smaller LP.
     body = entries @ values
     held = count(owner[column_status == _BASIC]) == count(row_owner[row_status != _BASIC])
     held &= count(row_owner[np.maximum(lower - body, body - upper) > _BROKEN]) == 0

@@ -100,7 +100,6 @@ def _row_maxima(sizes: sparse.sparray) -> np.ndarray:
 
 def _inverted(sizes: sparse.sparray) -> sparse.csr_array:
     """One over each entry that is not zero."""
-    inverse = sparse.csr_array(sizes, copy=True)
-    inverse.eliminate_zeros()
-    inverse.data = 1 / inverse.data
-    return inverse
+    entries = sparse.csr_array(sizes, copy=True)
+    entries.eliminate_zeros()
+    return sparse.csr_array((1 / entries.data, entries.indices, entries.indptr), entries.shape)

@@ -68,7 +68,7 @@ class Solver(HighsModel):
         if status == _Status.kUnbounded:
             raise refusal("the cost can fall without end", "Bound the variables that you added")
         if status not in _INFEASIBLE:
-            raise RuntimeError(f"HiGHS gave no prices: {highs.modelStatusToString(status)}")
+            raise RuntimeError(f"HiGHS could not solve an LP: {highs.modelStatusToString(status)}")
         return None
 
     def start_from(self, point: Point) -> None:
@@ -85,19 +85,19 @@ class Solver(HighsModel):
         *,
         gap: float,
         start: Point | None = None,
-        good_enough: float = -math.inf,
+        objective_target: float = -math.inf,
         cutoff: float = math.inf,
         max_nodes: int | None = None,
-        max_reports: float = math.inf,
+        max_callbacks: float = math.inf,
         spare_s: float = 0.0,
         on_bound: Callable[[float], None] | None = None,
     ) -> Point | None:
         """The MIP in which the columns `integers` are integer; None if no solution was found.
 
         It seeks nothing dearer than `cutoff`. It ends at the relative `gap`, at a cost of
-        `good_enough`, after `max_nodes`, or after HiGHS has reported its progress `max_reports`
-        times. HiGHS reports a few times for each round of cuts, so that limits the work at its
-        root, and unlike a limit in seconds it gives the same result on any computer.
+        `objective_target`, after `max_nodes`, or after `max_callbacks` from HiGHS. There are a
+        few of those for each round of cuts, so they limit the work at the root. Unlike seconds,
+        they give the same result on any computer.
 
         Once it has a solution, it also ends `spare_s` before the time limit. `on_bound` is told of
         its lower bound as that rises.
@@ -107,17 +107,17 @@ class Solver(HighsModel):
         highs, limit_s, basis = self.highs, self.clock.remaining_s(), self.highs.getBasis()
         wrap_up_s = self.clock.elapsed_s() + limit_s - spare_s if limit_s < math.inf else math.inf
 
-        reports = 0
+        callbacks = 0
 
         def on_progress(event: Any) -> None:
-            nonlocal reports
-            reports += 1
+            nonlocal callbacks
+            callbacks += 1
             cost = event.data_out.mip_primal_bound * self.cost_unit
             if on_bound:
                 on_bound(event.data_out.mip_dual_bound * self.cost_unit)
             self.progress.report(cost=cost)
             late = cost < math.inf and self.clock.elapsed_s() > wrap_up_s
-            event.interrupt(self.runner.cancelled or late or reports > max_reports)
+            event.interrupt(self.runner.cancelled or late or callbacks > max_callbacks)
 
         # On a small MIP, or from a good start, HiGHS's tree is done sooner than its heuristics are.
         large = len(integers) > LARGE_MIP
@@ -129,7 +129,7 @@ class Solver(HighsModel):
         highs.cbMipInterrupt.subscribe(on_progress)
         status = self._run(
             time_limit=limit_s,
-            objective_target=good_enough / self.cost_unit,
+            objective_target=objective_target / self.cost_unit,
             objective_bound=cutoff / self.cost_unit,
             mip_rel_gap=gap,
             mip_abs_gap=0.0,
@@ -138,7 +138,7 @@ class Solver(HighsModel):
         )
         highs.cbMipInterrupt.clear()
         solved = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        timed_out = status in _STOPPED and reports <= max_reports
+        timed_out = status in _STOPPED and callbacks <= max_callbacks
         point = self._mip_point(timed_out) if solved and status in _ENDED else None
         self._set_integrality(integers, False)
         self._set_basis(basis)

@@ -16,7 +16,7 @@ from ..backend.clock import OutOfTime
 from ..backend.point import Point
 from ..dispatch.machines import Machines
 from ..lazy.events import DISTURBANCE, Event
-from ..lazy.frequency_planes import ROUGH, SAFETY, Key
+from ..lazy.frequency_planes import FOR_DIAGNOSIS, SAFETY, Key
 from ..program import Program
 from .trip_shares import mildest_trips
 from .wording import COLUMNS, Obstacle, describe
@@ -91,7 +91,7 @@ class _Elastic:
         self._open(columns, _LINE_WEIGHT)
 
     def _amend(self, point: Point) -> bool:
-        changed = self.program.add_broken(point, ROUGH)
+        changed = self.program.add_violated(point, FOR_DIAGNOSIS)
         self._open_lines()
         return changed
 
@@ -102,7 +102,9 @@ class _Elastic:
         for _ in range(_MAX_MIPS if self._integer and point else 0):
             integers = np.union1d(program.integers, self.machines.columns)
             point = self.solver.solve_mip(integers, gap=1e-4, max_nodes=_MAX_NODES)
-            if point is None or not (self._amend(point) | program.directions.enforce_broken(point)):
+            if point is None or not (
+                self._amend(point) | program.directions.enforce_violated(point)
+            ):
                 break
         return point
 
@@ -187,7 +189,7 @@ class _Elastic:
                 rows.append(("line", t + 1, f"line {name}", limit_mw, limit_mw + over_mw, "MW"))
         events = program.planes.events
         for (measure, event), relief_mw in self._uncovered(point).items():
-            enlarged = 1 + SAFETY * (measure in program.planes.curved)
+            enlarged = 1 + SAFETY * (measure in program.planes.nonlinear)
             loss_mw = enlarged * events.loss_mw(point, [event])[0]
             met = 1 - relief_mw / loss_mw if loss_mw else 1
             allowed, band = events.frequency.allowed[measure], ledger.limits.dead_band_hz

@@ -1,4 +1,4 @@
-"""The duals of an LP, made definite where it sits on a corner.
+"""Well-defined duals for a degenerate LP, found by perturbing its load and its limits.
 
 Where load equals the running capacity, any price above the last offer is a valid dual, and the
 solver returns whichever its path left. So the LP is solved once more with a little less load and

@@ -70,7 +70,7 @@ class Machines:
         self.grouped = not all(fleet.alone.all() for fleet in self.fleets)
 
     @contextmanager
-    def as_one(self) -> Iterator[None]:
+    def with_common_fraction(self) -> Iterator[None]:
         """The paper's (32): in each period one fraction commits all of a VPP's machines."""
         ties = [
             Row(np.array(pair), np.array([1.0, -1.0]), 0.0)
@@ -86,7 +86,8 @@ class Machines:
 
     @contextmanager
     def held(self, running: Running) -> Iterator[None]:
-        """A group of which only some run has no status for that, so its totals enter directly."""
+        """Fix the machines that run. One status cannot describe a group that partly runs, so such
+        a group's totals are moved to the right-hand sides of the rows."""
         with ExitStack() as stack:
             for fleet, on in zip(self.fleets, running, strict=True):
                 status = fleet.sums(on) * fleet.alone[:, None]
@@ -160,7 +161,7 @@ class Machines:
     def _by_merit(self, point: Point, fleet: _Fleet, on: np.ndarray) -> np.ndarray:
         """The VPP's own merit order, in the periods where that costs the market nothing."""
         part, power_mw, droop = fleet.part, point.values[fleet.power], point.values[fleet.droop]
-        # Output at the minimum is a burden of the fractions, not something to cover.
+        # Output that is only the fractions' minimum need not be matched by the machines chosen.
         burden_mw = (point.values[fleet.on] * fleet.sums(part.p_min_mw)).sum(axis=0)
         power_mw = power_mw * (power_mw > burden_mw * (1 + INTEGER_TOLERANCE))
         inertia = (on * part.inertia_mws_per_hz).sum(axis=0) * self._security

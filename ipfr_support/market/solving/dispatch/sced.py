@@ -1,4 +1,4 @@
-"""The SCED: one commitment dispatched, until the DERs really chosen hold the limits."""
+"""The SCED: dispatch a commitment, and move the planes until the DERs chosen hold the limits."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..backend.point import Point
 from ..lazy.events import Event
-from ..lazy.frequency_planes import SHARP
+from ..lazy.frequency_planes import FOR_PRICES
 from ..program import Program
 from .awards import Awards
 from .duals import Duals, read_duals
@@ -36,7 +36,7 @@ def dispatch_commitment(
 ) -> Dispatch | None:
     """Dispatch an LP solution in which only the VPPs' machines are still fractional.
 
-    Three ways to choose the machines are tried, the cheapest first. None if they all fail.
+    Three ways to choose the machines are tried, the quickest first. None if they all fail.
     """
     found = dispatch(program, machines, commitment, machines.chosen(commitment), simulate)
     if found or not machines.fleets:
@@ -64,7 +64,7 @@ def dispatch(
     planes, limits = program.planes, program.ledger.limits
 
     def amend(point: Point) -> bool:
-        if program.lines.add_broken(point) | program.directions.fix_broken(point, commitment):
+        if program.lines.add_violated(point) | program.directions.fix_violated(point, commitment):
             return True
         if not (events := planes.to_check(point)):
             return False
@@ -78,7 +78,7 @@ def dispatch(
             allowed = planes.events.frequency.allowed[measure]
             band = limits.dead_band_hz * (measure == "nadir") * (reached > 2 * limits.dead_band_hz)
             withstood_mw[measure] = loss_mw * (allowed - band) / np.maximum(reached - band, 1e-300)
-        return planes.refine(point, events, withstood_mw, SHARP)
+        return planes.refine(point, events, withstood_mw, FOR_PRICES)
 
     program.solver.start_from(commitment)
     with program.committed(commitment), machines.held(running):

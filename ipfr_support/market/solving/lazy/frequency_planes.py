@@ -1,9 +1,9 @@
 """The limits that are not linear, (28), as tangent planes added where a solution needs them.
 
-A round compares the loss that each event's services withstand with its loss. An event that falls
-*short* gets the tangent at its solution. The secure set is not convex, so an older plane can also
-*overcharge*: it binds although the event has strength to spare. Before prices are read, such a
-plane gives way to the tangent at the solution.
+A round compares each event's loss with the loss that its services withstand. An event that falls
+short gets the tangent at its solution. The secure set is not convex, so an older plane can also be
+*too tight*: it binds although the true limit has slack. Before prices are read, such a plane gives
+way to the tangent at the solution.
 """
 
 from __future__ import annotations
@@ -46,12 +46,12 @@ class Tolerance:
 # Enough to be secure: a fifth of SAFETY is left, far above the errors of solver and simulation.
 SECURE = Tolerance(short=0.8 * SAFETY)
 # A price errs by about the square root of the distance from the surface.
-SHARP = Tolerance(short=2e-6, spare=1e-5)
-# For events that SHARP has not settled in its rounds: secure, and wasting at most 0.1%.
-FAIR = Tolerance(short=SECURE.short, spare=1e-3)
-_SHARP_ROUNDS = 20
+FOR_PRICES = Tolerance(short=2e-6, spare=1e-5)
+# For events that FOR_PRICES has not settled in its rounds: secure, and wasting at most 0.1%.
+FALLBACK = Tolerance(short=SECURE.short, spare=1e-3)
+_PRICE_ROUNDS = 20
 # Close enough for the four digits that a diagnosis prints.
-ROUGH = Tolerance(short=1e-3)
+FOR_DIAGNOSIS = Tolerance(short=1e-3)
 # A linear limit is held exactly, without SAFETY. This is half of what the verifier allows.
 _ON_THE_ROW = 5e-8
 
@@ -72,7 +72,7 @@ class Plane:
 class Planes:
     """`planes` has every frequency row in force, the model's own linear ones too.
 
-    `curved` are the measures that only planes can hold. `relief` is empty, unless an impossible
+    `nonlinear` are the measures that only planes can hold. `relief` is empty, unless an impossible
     case is being explained: see `add_relief`.
     """
 
@@ -83,10 +83,13 @@ class Planes:
         self._linear = {(plane.measure, plane.event) for plane in self.planes}
         self._own_rows = len(self.planes)
         self._wanted = [m for m in frequency.allowed if layout.is_active(f"{m}_plane_mw")]
-        self.curved = [measure for measure in self._wanted if measure not in frequency.linear]
+        self.nonlinear = [measure for measure in self._wanted if measure not in frequency.linear]
         self.relief: dict[Key, int] = {}
         self._fitted = False
-        if events.ledger.case.settings.market.nadir_planes == "fitted" and "nadir" in self.curved:
+        if (
+            events.ledger.case.settings.market.nadir_planes == "fitted"
+            and "nadir" in self.nonlinear
+        ):
             for weights in fitted_planes(events):
                 every = np.tile(weights, (len(events.disturbances), 1))
                 self._add("nadir", events.disturbances, every, tangent=False)
@@ -120,9 +123,18 @@ class Planes:
         """Planes that are dropped within are in force again afterwards."""
         before = list(self.planes)
         rows = np.array([plane.row for plane in before], dtype=int)
-        with self.solver.shifting(rows, 0, 0):
+        with self.solver.shifting(rows, 0, 0):  # This restores the rows' bounds on exit.
             yield
         self.planes = list(dict.fromkeys(before + self.planes))
+
+    def drop_cutting_off(self, schedule: Point) -> None:
+        """Drop the planes that a secure `schedule` violates, which proves them too tight."""
+        too_tight = set()
+        for plane in self.planes[self._own_rows :]:
+            row = self.events.row(plane.event, plane.weights, beyond=SAFETY)
+            if row.weights @ schedule.values[row.columns] < row.lower - self.events.least_mw:
+                too_tight.add(plane)
+        self._drop(too_tight)
 
     def add_relief(self, events: Sequence[Event]) -> np.ndarray:
         """Give each limit on `events` a slack that lessens its loss, in the planes to come too.
@@ -138,11 +150,11 @@ class Planes:
         return columns
 
     def to_check(self, point: Point) -> list[Event]:
-        """The events that may be short, and those that may be overcharged."""
-        if not self.curved:
+        """The events that may be short, and those that may have a plane that is too tight."""
+        if not self.nonlinear:
             return []
         binding = (plane.event for plane in self._binding(point))
-        return list(dict.fromkeys([*self.events.at_risk(point, self.curved), *binding]))
+        return list(dict.fromkeys([*self.events.at_risk(point, self.nonlinear), *binding]))
 
     def refine_bids(self, point: Point, tolerance: Tolerance) -> bool:
         """One round, with the VPPs as they bid; says whether any plane changed."""
@@ -150,7 +162,7 @@ class Planes:
         if self._fitted:
             events = [event for event in events if event.unit != DISTURBANCE]
         amounts = self.events.amounts(point, events)
-        found = {measure: self.events.withstood_mw(amounts, measure) for measure in self.curved}
+        found = {measure: self.events.withstood_mw(amounts, measure) for measure in self.nonlinear}
         return self.refine(point, events, found, tolerance)
 
     def refine(
@@ -162,8 +174,8 @@ class Planes:
     ) -> bool:
         """One round, given what each event withstands by each measure."""
         self._rounds += 1
-        if tolerance is SHARP and self._rounds > _SHARP_ROUNDS:
-            tolerance = FAIR
+        if tolerance is FOR_PRICES and self._rounds > _PRICE_ROUNDS:
+            tolerance = FALLBACK
         changed = False
         for measure in (m for m in self._wanted if m in withstood_mw):
             keys, found_mw = [(measure, event) for event in events], withstood_mw[measure]
@@ -171,11 +183,11 @@ class Planes:
             required_mw -= [point.values[self.relief[k]] if k in self.relief else 0 for k in keys]
             short = self._short(keys, found_mw, required_mw, tolerance)
             spare = found_mw / (1 + tolerance.spare) > required_mw
-            overcharged = self._drop_overcharging(point, set(compress(keys, spare)))
-            renew = np.flatnonzero(short | np.array([key in overcharged for key in keys], bool))
+            too_tight = self._drop_too_tight(point, set(compress(keys, spare)))
+            renew = np.flatnonzero(short | np.array([key in too_tight for key in keys], bool))
             if len(renew):
-                stride = np.array([self._stride(keys[i], short[i]) for i in renew])
-                through_mw = required_mw[renew] + stride * (found_mw - required_mw)[renew]
+                step_size = np.array([self._step_size(keys[i], short[i]) for i in renew])
+                through_mw = required_mw[renew] + step_size * (found_mw - required_mw)[renew]
                 through_mw[found_mw[renew] == 0] = 0
                 self._add_tangents(point, measure, [events[i] for i in renew.tolist()], through_mw)
                 changed = True
@@ -185,9 +197,9 @@ class Planes:
         self, keys: list[Key], found_mw: np.ndarray, required_mw: np.ndarray, tolerance: Tolerance
     ) -> np.ndarray:
         """A limit with a linear row needs a plane only where that row misleads: a later swing."""
-        curved = np.array([measure in self.curved for measure, _ in keys], dtype=bool)
-        held = curved | np.array([key in self._linear for key in keys], dtype=bool)
-        enough = np.where(curved, 1 - tolerance.short, (1 - _ON_THE_ROW) / (1 + SAFETY))
+        nonlinear = np.array([measure in self.nonlinear for measure, _ in keys], dtype=bool)
+        held = nonlinear | np.array([key in self._linear for key in keys], dtype=bool)
+        enough = np.where(nonlinear, 1 - tolerance.short, (1 - _ON_THE_ROW) / (1 + SAFETY))
         least_mw = [self.events.least_mw * (event.unit != DISTURBANCE) for _, event in keys]
         return held & (required_mw > least_mw) & (found_mw < enough * required_mw)
 
@@ -196,20 +208,27 @@ class Planes:
         tangents = (plane for plane in self.planes[self._own_rows :] if plane.tangent)
         return [plane for plane in tangents if plane.row < known and point.duals[plane.row] > least]
 
-    def _drop_overcharging(self, point: Point, spare: set[Key]) -> set[Key]:
+    def _drop_too_tight(self, point: Point, spare: set[Key]) -> set[Key]:
         """Drop the binding tangents of events with strength to `spare`; returns whose they were."""
         spare = {key for key in spare if self._replaced[key] < _MOST_REPLACED}
-        stale = {p for p in self._binding(point) if (p.measure, p.event) in spare} if spare else ()
-        if stale:
-            self.solver.set_row_bounds(np.array([plane.row for plane in stale]), -np.inf, np.inf)
-            self.planes = [plane for plane in self.planes if plane not in stale]
+        binding = self._binding(point) if spare else []
+        stale = {plane for plane in binding if (plane.measure, plane.event) in spare}
+        self._drop(stale)
         keys = {(plane.measure, plane.event) for plane in stale}
         self._replaced.update(keys)
         return keys
 
-    def _stride(self, key: Key, short: bool) -> float:
-        """How far to follow what was found. A merit order of unlike DERs makes the strength jump
-        with the award, and a plane that follows it all the way can overshoot for ever."""
+    def _drop(self, planes: set[Plane]) -> None:
+        if planes:
+            self.solver.set_row_bounds(np.array([plane.row for plane in planes]), -np.inf, np.inf)
+            self.planes = [plane for plane in self.planes if plane not in planes]
+
+    def _step_size(self, key: Key, short: bool) -> float:
+        """The share of the way that a plane moves towards what the simulation found.
+
+        A merit order of unlike DERs makes the strength jump with the award. A plane that follows
+        it all the way can then overshoot in one direction and the other for ever.
+        """
         self._overshoots[key] += key in self._was_short and not short
         (self._was_short.add if short else self._was_short.discard)(key)
         return 0.5 ** min(max(self._overshoots[key] - 1, 0), _MOST_HALVINGS)

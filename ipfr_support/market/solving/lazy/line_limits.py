@@ -40,7 +40,7 @@ class LineLimits:
         np.add.at(injection_mw, self._bus, point.values[self._columns])
         return self.grid.flows_mw(injection_mw)
 
-    def add_broken(self, point: Point) -> bool:
+    def add_violated(self, point: Point) -> bool:
         """Add the limits that `point` breaks; says whether there were any."""
         flows_mw = self.flows_mw(point)
         broken = np.abs(flows_mw) - self._limit_mw[:, None] > _TOLERANCE * self.solver.base_mw

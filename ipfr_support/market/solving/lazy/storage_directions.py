@@ -35,13 +35,13 @@ class StorageDirections:
         """The lazy columns that have had to become integer."""
         return self.lazy[self._enforced]
 
-    def enforce_broken(self, point: Point) -> bool:
+    def enforce_violated(self, point: Point) -> bool:
         """For later MIPs. Says whether `point` breaks the rule for any further battery."""
         fresh = self.overlaps(point).any(axis=1) & ~self._enforced
         self._enforced |= fresh
         return bool(fresh.any())
 
-    def fix_broken(self, point: Point, guide: Point) -> bool:
+    def fix_violated(self, point: Point, guide: Point) -> bool:
         """For later LPs: wherever `point` breaks the rule, fix the direction that `guide` takes.
 
         Call it within `restored`. Says whether any direction was fixed.

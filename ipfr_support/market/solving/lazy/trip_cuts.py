@@ -35,7 +35,7 @@ class TripCuts:
     def enable(self) -> None:
         self._enabled = True
 
-    def add_broken(self, point: Point) -> bool:
+    def add_violated(self, point: Point) -> bool:
         """Add the cuts that `point` breaks; says whether there were any."""
         status = point.values[self._on]
         tripping = self._events.share[: len(status), None] > 0  # Generators come first.
@@ -59,7 +59,7 @@ class TripCuts:
         return bool(rows)
 
     @contextmanager
-    def lifted(self) -> Iterator[None]:
+    def disabled(self) -> Iterator[None]:
         with self._solver.shifting(self._rows, -np.inf, np.inf):
             yield
 

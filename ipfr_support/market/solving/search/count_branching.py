@@ -27,3 +27,4 @@ def count_branching(search: Search) -> None:
         counts = solver.add_slacks(rows[:, None].tolist(), -1)
         solver.set_bounds(counts, 0, len(alike))
         search.tree.add_count(counts, alike)
+    search.tighten_root()  # so that its solution has values for the counts

@@ -14,6 +14,4 @@ def cutting_planes(search: Search) -> None:
     at a fraction so as to secure only that fraction of their loss.
     """
     search.program.trip_cuts.enable()
-    root = search.tree.nodes[0]
-    tight = search.tree.tightened(root, search.cutoff)
-    search.replace_node(root, [tight] if tight else [])
+    search.tighten_root()

@@ -24,5 +24,5 @@ def early_schedule(search: Search) -> None:
     steady = (status == status[:, :1].round()).all(axis=1)
     for fixed in (steady, steady & (status[:, 0] > 0), np.zeros_like(steady)):
         if search.incumbent is None:
-            search_near(search, node, ~fixed, good_enough=math.inf)
+            search_near(search, node, ~fixed, objective_target=math.inf)
     search.program.solver.start_from(node.point)

@@ -32,15 +32,15 @@ def integer_machines(search: Search) -> None:
         )
         if found is None:
             return
-        # A group that is wholly on or off leaves out some schedules, so that MIP is no bound.
+        # Forcing a whole group on or off restricts the problem, so that MIP's bound is not valid.
         if not machines.grouped:
             search.raise_bound(found.bound)
         if search.is_done:
             return
-        if program.add_broken_by_mip(found) or relative_gap(search.cost, found.cost):
+        if program.add_violated_by_mip(found) or relative_gap(search.cost, found.cost):
             running = machines.rounded_up(found)
             if schedule := dispatch(program, machines, found, running, search.simulate):
-                search.accept(schedule)
+                search.accept(schedule, found.cost)
         efforts += bounded
         if search.is_done or program.size == before or efforts == MACHINE_MIPS:
             return

@@ -8,7 +8,7 @@ from __future__ import annotations
 from .state import Search
 from .sub_mip import search_near
 
-_MAX_REPORTS = 35  # about ten rounds of cuts
+_MAX_CALLBACKS = 35  # about ten rounds of cuts
 
 
 def rens(search: Search) -> None:
@@ -22,4 +22,4 @@ def rens(search: Search) -> None:
     """
     node = search.tree.nodes[0]
     fractional = node.point.fractionality(search.program.on).max(axis=1) > 0
-    search_near(search, node, fractional, max_reports=_MAX_REPORTS)
+    search_near(search, node, fractional, max_callbacks=_MAX_CALLBACKS)

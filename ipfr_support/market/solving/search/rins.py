@@ -8,7 +8,7 @@ from ..backend.point import INTEGER_TOLERANCE, relative_gap
 from .state import Search
 from .sub_mip import search_near
 
-_NEAR = 0.6  # A node has a say if its cost is within this share of the target gap of the bound.
+_NEAR = 0.6  # of the target gap; the nodes that cost at most so much more than the first are used
 
 
 def rins(search: Search) -> None:
@@ -17,8 +17,8 @@ def rins(search: Search) -> None:
     A generator that has the same integer statuses in all of them is probably right, and is fixed.
     The usual RINS compares the incumbent with one relaxation; several give a wider choice.
 
-    It pays on a day so tight that RENS fails, as when minimum outputs fill the load and
-    the nadir still needs every machine. It takes many seconds, so it comes late.
+    It pays on a day so tight that a narrow neighbourhood holds nothing good, as when minimum outputs
+    fill the load and the nadir still needs every machine. It is slow, so it comes late.
     """
     best, on = search.tree.nodes[0], search.program.on
     near = _NEAR * search.target_gap

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from ..backend.reduced_lp import solve_reduced_first
-from ..lazy.frequency_planes import SHARP
+from ..lazy.frequency_planes import FOR_PRICES
 from ..program import Program
 from .state import Search
 
@@ -31,7 +31,7 @@ def sifting(search: Search) -> None:
         if (solved := solve_reduced_first(program.solver, point, left_out)) is None:
             return
         search.restart_from(point := solved)
-        program.add_broken(point, SHARP)
+        program.add_violated(point, FOR_PRICES)
 
 
 def _owners(program: Program) -> np.ndarray:

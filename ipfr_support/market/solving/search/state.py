@@ -19,6 +19,7 @@ from .tree import Node, Tree
 _SPARE_SHARE, _SPARE_DISPATCHES = 0.25, 3
 # A MIP is repeated only after new lazy constraints, so only planes that never settle need so many.
 MAX_MIPS = 200
+_PLANE_ERROR = 1e-3  # of the cost: about how far the optima under two sets of planes lie apart
 
 
 class Search:
@@ -29,8 +30,8 @@ class Search:
     incumbent
         The cheapest secure schedule so far, already dispatched. Its cost is `cost`.
     cutoff
-        What a commitment must cost less than to be worth dispatching: the lowest cost in the SCUC
-        so far. That is a little under `cost`, since the SCUC runs fractions of VPPs' machines.
+        What a commitment must cost less than, in the SCUC, to be worth dispatching. It is usually a
+        little under `cost`, since the SCUC may run fractions of the VPPs' machines.
     lower_bound
         A cost that no schedule can beat, given the frequency planes found.
     timed_out
@@ -57,12 +58,12 @@ class Search:
         return self.gap <= self.target_gap
 
     @property
-    def commitment_gap(self) -> float:
-        """The gap at which the SCUC may stop: the target, less room for what dispatching adds.
+    def scuc_gap(self) -> float:
+        """The relative gap to which the SCUC is solved.
 
-        Until there is an incumbent to tell, half of the target is kept for choosing the VPPs'
-        machines. If that choice takes nearly all of it, only integer machines can close the gap.
-        A finer SCUC would then be wasted, so it gets the whole target.
+        It is nine tenths of what the target leaves, once rounding the VPPs' machines has added its
+        cost. Until an incumbent shows that cost, half of the target is kept for it. If rounding
+        takes nearly all of the target, a finer SCUC cannot close the gap, so none is asked for.
         """
         added = self.target_gap / 2 if len(self.machines.columns) else 0
         room = self.target_gap - (relative_gap(self.cost, self.cutoff) if self.incumbent else added)
@@ -72,7 +73,7 @@ class Search:
         return relative_gap(self.cutoff, cost) > 0
 
     def restart_from(self, root: Point) -> None:
-        """Begin the tree at a relaxation. An earlier bound lapses: its planes were cruder."""
+        """Discard the tree and the old bound, and make this LP solution the root."""
         self.tree.restart(root)
         self.lower_bound = root.cost
 
@@ -81,6 +82,12 @@ class Search:
         self.tree.replace(node, children)
         self.raise_bound(min([self.cutoff, *(each.cost for each in self.tree.nodes)]))
 
+    def tighten_root(self) -> None:
+        """Solve the root again, for a step that has added to the model before any branching."""
+        root = self.tree.nodes[0]
+        tight = self.tree.tightened(root, self.cutoff)
+        self.replace_node(root, [tight] if tight else [])
+
     def raise_bound(self, bound: float) -> None:
         """An infinite bound means that nothing is feasible, which the diagnosis will explain."""
         if bound < math.inf:
@@ -88,22 +95,24 @@ class Search:
         self.program.progress.report(self.cost, self.lower_bound)
 
     def try_commitment(self, point: Point) -> bool:
-        """Dispatch the statuses of `point`, and keep the schedule if it is the cheapest so far.
+        """Dispatch the statuses of `point` if they beat the cutoff, and `accept` the schedule.
 
-        Any guess is safe here. False if the statuses are not integer or cannot hold every limit.
+        Any guess is safe here. False if the statuses are fractional, or break some rule or limit.
         """
         program, started_s = self.program, self.program.clock.elapsed_s()
-        if point.fractionality(program.statuses).any():
+        if not program.allows_statuses(point):
             return False
         with program.committed(point):
             program.solver.forget_basis()
             solved = program.converge(
-                lambda at: program.add_broken(at) | program.directions.fix_broken(at, guide=point)
+                lambda at: (
+                    program.add_violated(at) | program.directions.fix_violated(at, guide=point)
+                )
             )
         if solved is None or not self.beats_cutoff(solved.cost):
             return solved is not None
-        # The dispatch drops planes that overcharge this one commitment. The nodes' costs rest on
-        # those planes, so they are put back.
+        # The dispatch drops planes that are a little too tight for this one commitment. They are
+        # restored afterwards, because the nodes' costs were computed with them.
         with program.planes.kept():
             schedule = dispatch_commitment(
                 program, self.machines, solved, self.simulate, self.target_gap
@@ -111,19 +120,30 @@ class Search:
         self._dispatch_s = program.clock.elapsed_s() - started_s
         if schedule:
             self.cutoff = solved.cost
-            self.accept(schedule)
+            self.accept(schedule, solved.cost)
         return schedule is not None
 
     def try_mip_solution(self, found: Point) -> bool:
-        """`try_commitment`, after adding the lazy constraints that keep the next MIP from it."""
-        self.program.add_broken_by_mip(found)
+        """Add the lazy constraints that `found` violates, so that the next MIP cannot return it.
+        Then try its commitment."""
+        self.program.add_violated_by_mip(found)
         return self.try_commitment(found)
 
-    def accept(self, schedule: Dispatch) -> None:
-        """Make a dispatched schedule the incumbent, if it is cheaper."""
-        if schedule.point.cost < self.cost:
-            self.incumbent, self.cutoff = schedule, min(self.cutoff, schedule.point.cost)
-        self.program.progress.report(self.cost, self.lower_bound)
+    def accept(self, schedule: Dispatch, scuc_cost: float) -> None:
+        """Make a dispatched schedule the incumbent, if it is cheaper.
+
+        If it costs clearly less than the SCUC said, some planes were much too tight, and so is the
+        bound that rests on them. Those planes are dropped, and the bound is built up anew.
+        """
+        program, point = self.program, schedule.point
+        if point.cost >= self.cost:
+            return
+        self.incumbent, self.cutoff = schedule, min(self.cutoff, point.cost)
+        if relative_gap(scuc_cost, point.cost) > max(self.target_gap / 2, _PLANE_ERROR):
+            program.planes.drop_cutting_off(point)
+            if root := program.tightened():
+                self.restart_from(root)
+        program.progress.report(self.cost, self.lower_bound)
 
     def solve_mip(self, integers: np.ndarray, **options: Any) -> Point | None:
         """`Solver.solve_mip`, ended in time to dispatch its solution."""
@@ -137,7 +157,7 @@ class Search:
             self.timed_out = found.timed_out
         return found
 
-    def good_enough(self) -> float:
-        """A cost in the SCUC that is within `commitment_gap` of the bound, whatever its sign."""
-        gap = self.commitment_gap
+    def objective_target(self) -> float:
+        """A MIP may stop at this cost, which is within `scuc_gap` of the bound of either sign."""
+        gap = self.scuc_gap
         return self.lower_bound + abs(self.lower_bound) * gap / (1 + gap)

@@ -29,7 +29,8 @@ Step = tuple[Callable[[Search], None], list[Callable[[Search], bool]]]
 
 MANY_GENERATORS = 200  # From about here on, the LPs take longer than the rest of the search.
 FEW_FRACTIONAL = 2  # generators; with more, HiGHS ends a small case sooner than our tree does
-# A clearing may take about this many times as long as it took to solve the unlinked periods.
+# Time is short if what remains is less than this many times what has been used. A clearing takes
+# up to about that many times as long as it takes to reach its first LP solution.
 TIME_STILL_NEEDED = 8
 
 
@@ -84,7 +85,7 @@ WARM_START: list[Step] = [
     (early_schedule, [node_open, short_of_time]),
     (sifting, [node_open, many_generators]),
 ]
-# These follow if RENS has failed, and are run twice.
+# These steps are for a hard day, and are run twice.
 ROUND: list[Step] = [
     (strong_branching, [node_open, worth_branching]),
     (early_schedule, [node_open, large, short_of_time]),
@@ -92,10 +93,10 @@ ROUND: list[Step] = [
 ]
 # These steps run after the continuous SCUC, from the relaxation at the root of the tree.
 SEARCH: list[Step] = [
-    (cutting_planes, [trips_secured, unextended]),
+    (cutting_planes, [node_open, trips_secured, unextended]),
     (rounding, [node_open, many_generators]),
     (period_decomposition, [node_open, large, unextended, free_to_switch]),
-    (count_branching, [unextended]),
+    (count_branching, [node_open, unextended]),
     (strong_branching, [node_open, worth_branching]),
     (rens, [node_open, large]),
     *ROUND,

@@ -7,7 +7,7 @@ import math
 from .state import Search
 from .tree import Node
 
-_FIRST_NODES = 6  # are branched on by the first call; each later call about doubles the tree
+_FIRST_NODES = 6  # The first call branches on this many. Each later call about doubles the tree.
 _TRIALS = 3  # candidates whose two children are solved before one of them is chosen
 
 
@@ -47,7 +47,7 @@ def _children(search: Search, node: Node, column: int) -> list[Node]:
 
 
 def _score(parent: Node, children: list[Node]) -> float:
-    """A child that is infeasible, or beyond the cutoff, counts as doubling the cost."""
+    """The product rule. A pruned child counts as a gain equal to the parent's cost."""
     scale = abs(parent.cost) + 1e-9
     gains = [max(child.cost - parent.cost, 1e-9 * scale) for child in children]
     return math.prod(gains) * scale ** (2 - len(children))

@@ -36,12 +36,12 @@ class Tree:
     def __init__(self, program: Program) -> None:
         self._program, case = program, program.ledger.case
         self.nodes: list[Node] = []
-        # Each row of `_series` has the columns of one integer variable through the day. The rows
+        # Each row of `_columns` has the columns of one integer variable through the day. The rows
         # are the generators' statuses, the batteries' directions, and then any counts.
         directions = program.directions.lazy
-        self._series = np.vstack([program.on, directions])
+        self._columns = np.vstack([program.on, directions])
         self._size_mw = np.r_[case.generators["p_max_mw"], case.storage["p_max_mw"]]
-        self._size_mw = self._size_mw[: len(self._series)]
+        self._size_mw = self._size_mw[: len(self._columns)]
         self._counted: list[int] = []
 
     def restart(self, root: Point) -> None:
@@ -52,8 +52,9 @@ class Tree:
         self.nodes = sorted(others + children, key=lambda each: each.cost)
 
     def add_count(self, columns: np.ndarray, generators: np.ndarray) -> None:
-        """Branch on `columns`, the number of these `generators` that run, before any of them."""
-        self._series = np.vstack([self._series, columns])
+        """Branch on `columns`, which count how many of these `generators` run. The generators
+        themselves are then branched on only when nothing else is fractional."""
+        self._columns = np.vstack([self._columns, columns])
         self._size_mw = np.append(self._size_mw, self._size_mw[generators[0]])
         self._counted += generators.tolist()
 
@@ -64,14 +65,16 @@ class Tree:
         integer for many periods.
         """
         on, directions = self._program.on, self._program.directions
-        fractions = point.fractionality(self._series)
-        fractions[: len(on)] *= self._program.layout.matrix.integer[on]  # unless an extension says
+        fractions = point.fractionality(self._columns)
+        # An extension may have made a status continuous, and a direction matters only if a battery
+        # charges while it discharges.
+        fractions[: len(on)] *= self._program.layout.matrix.integer[on]
         fractions[len(on) : len(on) + len(directions.lazy)] *= directions.overlaps(point)
         if np.delete(fractions, self._counted, axis=0).any():
             fractions[self._counted] = 0
         scores = self._size_mw * np.sqrt(fractions.sum(axis=1))
         order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]
-        return [int(self._series[row, _most_fractional(fractions[row])]) for row in order]
+        return [int(self._columns[row, _most_fractional(fractions[row])]) for row in order]
 
     def child(self, node: Node, column: int, *, up: bool, cutoff: float) -> Node | None:
         """`node` with its fractional `column` bounded by the next integer up, or the next down.

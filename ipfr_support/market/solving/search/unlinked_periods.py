@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..lazy.frequency_planes import SHARP
+from ..lazy.frequency_planes import FOR_PRICES
 from .state import Search
 
 
@@ -22,8 +22,8 @@ def unlinked_periods(search: Search) -> None:
     linking = layout.matrix.rows(row for family in families for _, row in family)
     with solver.shifting(linking, -math.inf, math.inf):
         # The first solution has no planes to hold, so it says little about the second.
-        if (point := solver.solve_lp()) and program.add_broken(point):
+        if (point := solver.solve_lp()) and program.add_violated(point):
             point = solver.solve_lp()
     if point:
         search.restart_from(point)
-        program.add_broken(point, SHARP)
+        program.add_violated(point, FOR_PRICES)
