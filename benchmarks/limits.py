@@ -25,9 +25,9 @@ def report(work: str, case: Case, limit_s: float) -> None:
 def main() -> None:
     print("| case | limit (s) | wall time (s) | status | cost | gap |\n|---|--:|--:|---|--:|--:|")
     (_, ferc), (_, autumn) = (CLASSES[name].draw(PUBLISHED_SEED) for name in ("ferc", "autumn"))
-    for limit_s in (15, 120):
+    for limit_s in (15, 30, 120):
         report("`ferc`", ferc, limit_s)
-    for limit_s in (3, 10):
+    for limit_s in (3, 6):
         report("`autumn`", autumn, limit_s)
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(f"\nPeak memory: {peak_gb:.1f} GB (target 1.5 GB).")

@@ -19,7 +19,8 @@ def strong_branching(search: Search) -> None:
 
     It pays where most of the gap is one or two large units that the relaxation runs at a fraction,
     such as a nuclear plant on a windy night. HiGHS would spend many seconds on cuts before it
-    branched on them, whereas here each trial is one warm LP.
+    branched on them, whereas here each trial is one warm LP. On an easy day it costs more than it
+    saves, since the root would have been a good enough start.
     """
     for _ in range(max(_FIRST_NODES, len(search.tree.nodes))):
         if search.is_done or not search.tree.nodes or not branch_once(search):

@@ -14,8 +14,8 @@ def unlinked_periods(search: Search) -> None:
     The periods then fall apart, and each pivot is cheap. The solution gives a first lower bound,
     and a basis and frequency planes that are close to those of the whole LP.
 
-    It pays on every large case. From scratch, the whole LP needs about as many pivots, but each of
-    them works across the whole day.
+    It pays on most large cases, and the more the larger they are. From scratch, the whole LP needs
+    about as many pivots, but each of them works across the whole day.
     """
     program, solver, layout = search.program, search.program.solver, search.program.layout
     families = (layout.family(name) for name in program.ledger.linking)
