@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from pyomo.common.gc_manager import PauseGC
 
 from ipfr_support import Case, clear, load_case, verify
 from ipfr_support.market.formulation.model import formulate
@@ -66,7 +67,8 @@ def measure(work: Callable[[], object]) -> np.ndarray:
 
 
 def build(case: Case) -> Program:
-    return Program(formulate(case, security=True), Clock(), Progress())
+    with PauseGC():  # as in a clearing
+        return Program(formulate(case, security=True), Clock(), Progress())
 
 
 def main() -> None:

@@ -96,6 +96,7 @@ def test_periods_solved_apart_add_their_bounds(monkeypatch):
 
     def roughly(solver, integers, gap, **options):
         gaps.append(gap)
+        assert len(integers) == 2
         found = solve_mip(solver, integers, gap=0, **options)
         return replace(found, bound=found.cost - 7)
 
@@ -131,6 +132,52 @@ def test_a_mip_that_finds_nothing_cheaper_proves_the_incumbent_within_the_gap(
     assert search.lower_bound == pytest.approx(875)  # A MIP that never ran proves nothing.
     branch_and_cut(search)
     assert search.is_done and search.lower_bound <= search.cost == pytest.approx(1000)
+
+
+def counted_mips(monkeypatch):
+    """The list that will have the cost found by each MIP, or None."""
+    solve_mip, costs = Solver.solve_mip, []
+
+    def counted(*arguments, **options):
+        found = solve_mip(*arguments, **options)
+        costs.append(found and found.cost)
+        return found
+
+    monkeypatch.setattr(Solver, "solve_mip", counted)
+    return costs
+
+
+def test_a_mip_is_repeated_with_the_line_limit_that_its_solution_breaks(monkeypatch):
+    # The LP sends 20 MW down the line. A alone would send all 50, so B must run as well.
+    units = [
+        generator("A", 100, 0, no_load_cost=1000),
+        generator("B", 30, 0, no_load_cost=240, bus="2"),
+    ]
+    line = {"line": "L", "from_bus": "1", "to_bus": "2", "reactance_pu": 0.1, "limit_mw": 40}
+    buses = {"bus": ["1", "2"], "load_share": [0, 1]}
+    search = at_the_root(market(50, units, security=NO_LOSS, buses=buses, lines=[line]))
+    costs = counted_mips(monkeypatch)
+    branch_and_cut(search)
+    assert costs == pytest.approx([1000, 1240])
+    assert (search.cost, search.lower_bound) == pytest.approx((1240, 1240))
+
+
+def test_a_rejected_solution_is_sought_once_more_with_a_tighter_tolerance(monkeypatch):
+    search, costs = two_units(50), counted_mips(monkeypatch)
+    monkeypatch.setattr(search, "try_commitment", lambda _: False)
+    branch_and_cut(search)
+    assert costs == pytest.approx([1000, 1000])
+    assert search.program.solver.highs.getOptions().mip_feasibility_tolerance == 1e-9
+
+
+def test_a_child_rounds_the_way_that_it_is_told_and_heeds_the_cutoff():
+    search = two_units(50)
+    tree, root = search.tree, search.tree.nodes[0]
+    (column,) = tree.candidates(root.point)
+    up = tree.child(root, column, up=True, cutoff=math.inf)
+    assert (up.bounds, up.cost) == ({column: (1, 1)}, pytest.approx(1000))
+    assert tree.child(root, column, up=True, cutoff=999) is None
+    assert tree.tightened(up, cutoff=999) is None
 
 
 def test_a_node_that_the_mip_passes_over_still_bounds_the_cost():

@@ -6,6 +6,7 @@ import pytest
 from markets import der, generator, market, vpp
 
 from ipfr_support import InputError, clear, load_result, verify
+from ipfr_support.cli import main
 
 
 @pytest.fixture(scope="module")
@@ -54,3 +55,10 @@ def test_a_damaged_result_is_refused_by_place(cleared, tmp_path, file, edit, mes
     (tmp_path / file).write_text(edit((tmp_path / file).read_text("utf-8")), "utf-8")
     with pytest.raises(InputError, match=message):
         load_result(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["result.xlsx", "result.xlsm"])
+def test_the_command_promises_no_report_beside_a_workbook(name, tmp_path, capsys):
+    market(50, [generator("A", 200, 20)]).save(tmp_path / "case")
+    assert main(["clear", str(tmp_path / "case"), "--out", str(tmp_path / name)]) == 0
+    assert (tmp_path / name).is_file() and "report.html" not in capsys.readouterr().out

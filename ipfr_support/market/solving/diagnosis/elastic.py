@@ -115,9 +115,8 @@ class _Elastic:
 
     def with_mildest_trips(self, point: Point) -> Point:
         """If `point` had to be a MIP's, its commitment is kept."""
-        held = np.union1d(self.program.integers, self.machines.columns)[
-            : None if self._integer else 0
-        ]
+        integers = np.union1d(self.program.integers, self.machines.columns)
+        held = integers if self._integer else integers[:0]
         statuses, cost = point.values[held].round(), self.solver.base_mw / self._trip_mw
         with self.solver.holding(held, statuses, statuses):
             failing = self._uncovered(point)
