@@ -17,8 +17,8 @@ def rins(search: Search) -> None:
     A generator that has the same integer statuses in all of them is probably right, and is fixed.
     The usual RINS compares the incumbent with one relaxation; several give a wider choice.
 
-    It pays on a day so tight that a narrow neighbourhood holds nothing good, as when minimum outputs
-    fill the load and the nadir still needs every machine. It is slow, so it comes late.
+    It pays on a day so tight that a narrow neighbourhood holds nothing good, as when minimum
+    outputs fill the load and the nadir still needs every machine. It is slow, so it comes late.
     """
     best, on = search.tree.nodes[0], search.program.on
     near = _NEAR * search.target_gap
