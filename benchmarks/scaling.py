@@ -12,7 +12,7 @@ import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 
 from ipfr_support import Case, clear, load_case, verify
-from ipfr_support.market.formulation.model import formulate
+from ipfr_support.market.formulation.formulate import formulate
 from ipfr_support.market.solving.backend.clock import Clock
 from ipfr_support.market.solving.backend.progress import Progress
 from ipfr_support.market.solving.program import Program

@@ -1,7 +1,7 @@
 """Ways into the search, for the tests of its parts."""
 
 from ipfr_support.market.clearing import _simulator
-from ipfr_support.market.formulation.model import formulate
+from ipfr_support.market.formulation.formulate import formulate
 from ipfr_support.market.solving.backend.clock import Clock
 from ipfr_support.market.solving.backend.progress import Progress
 from ipfr_support.market.solving.program import Program

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from ..case import Case, load_case
 from ..errors import InputError, NoSecureSchedule, Problem
-from .formulation.model import Extension, formulate
+from .formulation.formulate import Extension, formulate
 from .outcome.result import Result
 from .outcome.tabulation import tabulate
 from .solving.backend.clock import Clock

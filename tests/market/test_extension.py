@@ -10,7 +10,7 @@ from markets import battery, der, generator, market, vpp, wide
 
 from ipfr_support import InputError, NoSecureSchedule, clear, load_result, verify
 from ipfr_support.market import build_model
-from ipfr_support.market.formulation.model import formulate
+from ipfr_support.market.formulation.formulate import formulate
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from markets import battery, der, generator, market, vpp
 
 from ipfr_support import NoSecureSchedule, clear
 from ipfr_support.market.formulation import generators
-from ipfr_support.market.formulation.model import formulate
+from ipfr_support.market.formulation.formulate import formulate
 
 DEAR = generator("D", 300, 90)
 WIND = {"name": "W", "p_max_mw": 50, "profile": "w", "energy_cost": 1}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..formulation.model import Formulation
+from ..formulation.formulate import Formulation
 from ..solving.dispatch.awards import Awards
 from ..solving.layout import Layout
 from ..solving.stages import Solution

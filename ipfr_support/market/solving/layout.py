@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..formulation.model import Formulation
+from ..formulation.formulate import Formulation
 from .backend.matrix import Matrix
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..formulation.model import Formulation
+from ..formulation.formulate import Formulation
 from .backend.clock import Clock
 from .backend.matrix import Matrix
 from .backend.point import Point

@@ -17,9 +17,12 @@ from .tree import Node, Tree
 # A MIP stops before the time limit, so that its solution can still be dispatched. It leaves this
 # share of the time that remains, or this many times what the last dispatch took if that is less.
 _SPARE_SHARE, _SPARE_DISPATCHES = 0.25, 3
-# A MIP is repeated only after new lazy constraints, so only planes that never settle need so many.
+# A MIP is solved again whenever its solution adds lazy constraints. This limit ends that loop if
+# the frequency planes never settle.
 MAX_MIPS = 200
-_PLANE_ERROR = 1e-3  # of the cost: about how far the optima under two sets of planes lie apart
+# Two sets of tangent planes can give optima that differ by about this share of the cost. A larger
+# difference means that some plane is much too tight.
+_PLANE_ERROR = 1e-3
 
 
 class Search:
@@ -158,6 +161,9 @@ class Search:
         return found
 
     def objective_target(self) -> float:
-        """A MIP may stop at this cost, which is within `scuc_gap` of the bound of either sign."""
+        """A MIP may stop once it finds a solution that costs this much or less.
+
+        Such a solution is within `scuc_gap` of the lower bound, also when costs are negative.
+        """
         gap = self.scuc_gap
         return self.lower_bound + abs(self.lower_bound) * gap / (1 + gap)

@@ -29,8 +29,8 @@ Step = tuple[Callable[[Search], None], list[Callable[[Search], bool]]]
 
 MANY_GENERATORS = 200  # From about here on, the LPs take longer than the rest of the search.
 FEW_FRACTIONAL = 2  # generators; with more, HiGHS ends a small case sooner than our tree does
-# Time is short if what remains is less than this many times what has been used. A clearing takes
-# up to about that many times as long as it takes to reach its first LP solution.
+# A whole clearing can take about eight times as long as reaching its first LP solution does. So
+# time is short if less than eight times the time used so far remains.
 TIME_STILL_NEEDED = 8
 
 
